@@ -16,6 +16,7 @@ from jax import Array
 
 from jaxepi.core import names
 from jaxepi.core.errors import JaxepiError, shorten
+from jaxepi.tracing.cancellation import call_accurately
 
 MOST_STATES = 64
 
@@ -65,7 +66,20 @@ class Definition:
         """Call one of this model's functions, so that results have the dtype of `x`."""
         dtype = x[0].dtype
         params = {name: jnp.asarray(value, dtype) for name, value in zip(self.params, values)}
-        return tuple(jnp.asarray(y, dtype) for y in function(x, params))
+        if self.flow and function is self.function:
+            # A scheme mends its rates itself, since it may differentiate them.
+            return tuple(jnp.asarray(y, dtype) for y in function(x, params))
+        return accurately(function, x, params, self.infected_rows)
+
+
+def accurately(function: Function, x: State, params: Mapping[str, Array], infected: Sequence[int] = ()) -> State:
+    """`function(x, params)` in the dtype of `x`, without the cancellation in 1 - exp(-x) and its relatives."""
+    states, dtype = len(x), x[0].dtype
+
+    def flat(*values: Array) -> list[Array]:
+        return [jnp.asarray(y, dtype) for y in function(values[:states], dict(zip(params, values[states:])))]
+
+    return tuple(map(jnp.asarray, call_accurately(flat, (*x, *params.values()), states, infected)))
 
 
 @jax.tree_util.register_pytree_node_class

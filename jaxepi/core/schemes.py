@@ -11,7 +11,7 @@ from jax import Array
 
 from jaxepi.core import names
 from jaxepi.core.errors import choose
-from jaxepi.core.model import Flow, Function, State
+from jaxepi.core.model import Flow, Function, State, accurately
 
 Rates = Callable[[State], State]
 
@@ -81,7 +81,7 @@ def discretise(rates: Function, scheme: str, step: str, params: Collection[str])
 
 def _advance(flow: Flow, x: State, values: Mapping[str, Array]) -> State:
     def field(y: State) -> State:
-        return tuple(jnp.asarray(rate, x[0].dtype) for rate in flow.rates(y, values))
+        return accurately(flow.rates, y, values)
 
     # The non-standard scheme calls the rates several times per state; a jit traces them once.
     return SCHEMES[flow.scheme](jax.jit(field, inline=True), x, values[flow.step])

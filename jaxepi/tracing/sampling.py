@@ -1,0 +1,80 @@
+"""The values of a graph's nodes at many points, without compiling it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxepi.tracing.graph import Node
+
+_SHARE_ABOVE_ONE = 0.25
+_SAME_NAME = "abs ceil cos cosh exp exp2 expm1 floor log log1p mod sign sin sinh sqrt cbrt square tan tanh"
+ELEMENTWISE: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in _SAME_NAME.split()} | {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.true_divide,
+    "neg": np.negative,
+    "pow": np.power,
+    "max": np.maximum,
+    "min": np.minimum,
+    "atan": np.arctan,
+    "lt": np.less,
+    "le": np.less_equal,
+    "gt": np.greater,
+    "ge": np.greater_equal,
+    "eq": np.equal,
+    "ne": np.not_equal,
+    "and": np.bitwise_and,
+    "or": np.bitwise_or,
+    "not": np.invert,
+    "select_n": lambda which, *cases: np.choose(which.astype(int), cases),
+    "convert_element_type": np.asarray,
+}
+
+
+def stand_in(node: Node, count: int, seed: int) -> np.ndarray:
+    """Unrelated values, mostly below 1, so that roots and powers of 1 - p and of 1 - 1/N are often defined."""
+    random, shape = np.random.default_rng(seed), (*node.shape, count)
+    below = random.uniform(0.1, 0.9, shape)
+    return np.where(random.random(shape) < _SHARE_ABOVE_ONE, 1 / below, below).astype(node.dtype)
+
+
+@np.errstate(all="ignore")
+def sample(
+    order: Sequence[Node], given: Mapping[Node, np.ndarray], count: int, zeroed: Mapping[Node, np.ndarray]
+) -> dict[Node, Any]:
+    """Each node's values at `count` points, along a last axis. `zeroed` masks the points where a node is set to 0."""
+    values: dict[Node, Any] = {}
+    for seed, node in enumerate(order):
+        found = given[node] if node in given else _value(node, [values[arg] for arg in node.args], count)
+        if node.dtype is not None:
+            found = stand_in(node, count, seed) if found is None else np.asarray(found).astype(node.dtype)
+            found = np.broadcast_to(found, (*node.shape, count))
+        values[node] = np.where(zeroed[node], 0, found) if node in zeroed else found
+    return values
+
+
+def _value(node: Node, args: list[Any], count: int) -> Any:
+    """None where the value is unknown."""
+    if node.op == "input" or _may_loop(node):
+        return None
+    if node.op == "constant":
+        value = node.apply()
+        return None if isinstance(value, jax.core.Tracer) else np.asarray(value)[..., None]
+    if node.op == "part":
+        return None if args[0] is None else node.apply(args[0])
+    if node.op == "integer_pow":
+        return args[0] ** float(node.params["y"])
+    if node.op in ELEMENTWISE:
+        return ELEMENTWISE[node.op](*args)
+    with jax.ensure_compile_time_eval():
+        return jax.vmap(node.apply, -1, -1, axis_size=count)(*args)
+
+
+def _may_loop(node: Node) -> bool:
+    """On made-up values a loop need never end."""
+    return node.op in ("while", "scan") or (node.dtype is None and "while[" in str(node.params))
