@@ -20,7 +20,8 @@ from jaxepi.core.classes import Regime
 from jaxepi.core.printing import words
 from jaxepi.plot import style
 from jaxepi.plot.curves import overlay
-from jaxepi.plot.fields import Classes, Scalars, field
+from jaxepi.plot.fields import BASINS, Classes, Scalars, field, keys
+from jaxepi.plot.gaps import patches, shade
 from jaxepi.plot.view import View, is_even, is_logarithmic
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 _HATCH: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.25", "hatch": "////", "lw": 0}
 # In inches. A fixed layout draws in half the time of a constrained one.
 _PANEL, _LEFT, _RIGHT, _BELOW, _ABOVE = 3.9, 0.75, 0.25, 1.5, 0.7
+_SHADES = 255
 
 
 def draw_atlas(atlas: Atlas, layer: str | None, at: Mapping[str, float], ax: Axes | None) -> Figure:
@@ -50,8 +52,7 @@ def draw_basins(basins: Basins, ax: Axes | None) -> Figure:
     view = View(basins.atlas, {})
     shown, flat = field(view, "attractor"), len(view.axes) == 2
     assert isinstance(shown, Classes)
-    shown.legend[0] = "diverged" + " or undecided" * bool(basins.undecided_fraction), style.GREY
-    for k, item in enumerate(basins.attractors[: len(shown.legend) - 2], 1):
+    for k, item in enumerate(basins.attractors[: len(BASINS)], 1):
         name = f"period {item.period}" if item.period > 1 else words(item.regime)
         shown.legend[k] = f"{k}: {name}, {item.fraction:.1%}", shown.legend[k][1]
     ax = ax or (_plane_panels(view, 1) if flat else _line_panels(view, [shown]))[0]
@@ -94,18 +95,22 @@ def _colours(view: View, shown: Classes | Scalars) -> np.ndarray:
     if isinstance(shown, Classes):
         palette, index = to_rgba_array([colour for _, colour in shown.legend]), shown.cells
     else:
-        palette = np.vstack([shown.colours(np.linspace(0, 1, 255)), to_rgba_array(style.GREY)])
+        scale = shown.colours(np.linspace(0, 1, _SHADES))
+        palette = np.vstack([scale, to_rgba_array([kind.colour for kind in shown.gaps])])
         clipped = np.clip(np.nan_to_num(shown.values), shown.norm.vmin, shown.norm.vmax)
-        index = np.where(np.isnan(shown.values), 255, (np.asarray(shown.norm(clipped)) * 254).round().astype(np.uint8))
+        index = (np.asarray(shown.norm(clipped)) * (_SHADES - 1)).round().astype(np.uint16)
+        for k, cells in enumerate(shown.gaps.values(), _SHADES):
+            index[cells] = k
     colours = (palette * 255).round().astype(np.uint8)[index]
     colours[view.missing] = 255
     return colours
 
 
-def _handles(view: View, shown: Classes) -> list[Any]:
-    present = np.bincount(shown.cells[~view.missing].ravel(), minlength=len(shown.legend))
-    handles = [Patch(facecolor=colour, label=label) for (label, colour), count in zip(shown.legend, present) if count]
-    return handles + [Patch(facecolor="white", edgecolor="0.6", label="not yet computed")] * bool(view.missing.any())
+def _handles(view: View, shown: Classes | Scalars) -> list[Any]:
+    handles = patches(keys(view, shown))
+    if view.missing.any():
+        handles.append(Patch(facecolor="white", edgecolor="0.6", label="not yet computed"))
+    return handles
 
 
 def _legend(ax: Axes, handles: list[Any], columns: int, drop: float) -> None:
@@ -136,7 +141,7 @@ def _plane(ax: Axes, view: View, layer: str, shown: Classes | Scalars) -> None:
     if not is_logarithmic(x):
         ax.locator_params("x", nbins=6)
     ax.set_title(shown.title, fontsize=11, y=1)
-    handles = _handles(view, shown) if isinstance(shown, Classes) else []
+    handles = _handles(view, shown)
     if layer in ("regime", "period", "lyapunov", "mean", "minimum", "maximum") and (negative := view.negative()).any():
         coarse = tuple(slice(None, None, -(-n // 400)) for n in view.shape)
         hatch = ax.contourf(
@@ -166,10 +171,6 @@ def _plane(ax: Axes, view: View, layer: str, shown: Classes | Scalars) -> None:
             }
             bar.set_ticks(sorted(ticks), labels=[f"{t + 0:g}".replace("-", "−") for t in sorted(ticks)])
         bar.ax.tick_params(labelsize=8.5)
-        blank = np.isnan(shown.values) & ~view.missing
-        handles += [Patch(facecolor=style.GREY, label="diverged" if layer == "lyapunov" else "undefined")] * bool(
-            blank.any()
-        )
     if handles:
         _legend(ax, handles, 2 if layer == "attractor" else 3, 0.5 if isinstance(shown, Classes) else 0.98)
 
@@ -208,21 +209,23 @@ def _label_periods(ax: Axes, view: View) -> None:
 
 def _line(ax: Axes, view: View, layer: str, shown: Classes | Scalars) -> None:
     ((name, x),) = view.axes.items()
+    edges = _edges(x) if len(x) > 1 else x + np.array([-0.5, 0.5])
+    handles: list[Any]
     if isinstance(shown, Classes):
-        edges = _edges(x) if len(x) > 1 else x + np.array([-0.5, 0.5])
         ax.pcolormesh(edges, [0, 1], _colours(view, shown)[None], rasterized=True)
         ax.set_yticks([])
-        _legend(ax, _handles(view, shown), 6, 0.42)
+        handles = _handles(view, shown)
     else:
         ax.plot(x, shown.values, color=style.BLUE, lw=0.8, marker="." if len(x) < 50 else "")
         if hasattr(shown.norm, "vcenter"):
             ax.axhline(shown.norm.vcenter, color="0.5", lw=0.6)
+        handles = shade(ax, edges, {kind: cells & ~view.missing for kind, cells in shown.gaps.items()})
         if layer == "lyapunov" and (negative := view.negative()).any():
-            ax.fill_between(
-                x, 0, 1, where=negative, transform=ax.get_xaxis_transform(), label="goes negative", **_HATCH
-            )
-            ax.legend(frameon=False, fontsize=8.5)
+            upright = ax.get_xaxis_transform()
+            handles.append(ax.fill_between(x, 0, 1, where=negative, transform=upright, label="goes negative", **_HATCH))
         if len(x) > 1:
-            ax.set_xlim(*_edges(x)[[0, -1]])
+            ax.set_xlim(*edges[[0, -1]])
+    if handles:
+        _legend(ax, handles, 6, 0.42)
     ax.set(xlabel=style.symbol(name), xscale="log" if is_logarithmic(x) else "linear")
     ax.set_title(shown.title, fontsize=10, loc="left")

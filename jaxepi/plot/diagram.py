@@ -14,6 +14,8 @@ from matplotlib.lines import Line2D
 
 from jaxepi.core.printing import words
 from jaxepi.plot import style
+from jaxepi.plot.gaps import TRAPPED, Gaps, orbit_gaps, shade, without
+from jaxepi.plot.orbit import legend_above
 
 if TYPE_CHECKING:
     from jaxepi.analysis.scan import Scan
@@ -30,6 +32,10 @@ _MARKS = {
 
 def draw_diagram(scan: Scan, state: str, orbits: np.ndarray, ax: Axes | None) -> Figure:
     row, lower = list(scan.model.state).index(state), None
+    fates = scan._columns.fates
+    gaps = orbit_gaps(fates.lyapunov[0], fates.regime, fates.trapped)
+    edges = np.linspace(*scan.range, len(orbits) + 1)
+    orbits = np.where(fates.trapped[:, None], np.nan, orbits)
     if ax is None:
         figure = style.new_figure(9, 6.4)
         others = {name: value for name, value in scan.model.params.items() if name != scan.parameter}
@@ -38,9 +44,10 @@ def draw_diagram(scan: Scan, state: str, orbits: np.ndarray, ax: Axes | None) ->
         )
         ax, lower = figure.subplots(2, sharex=True, height_ratios=[3, 1])
         assert ax is not None
-        _exponent(lower, scan)
+        _exponent(lower, scan, edges, gaps)
     limits = _limits(scan, row, orbits)
     handles = _attractors(ax, scan, orbits, limits) + _branches(ax, scan, row) + _points(ax, scan, row, limits)
+    handles += shade(ax, edges, {TRAPPED: fates.trapped})
     ax.set(xlim=scan.range, ylim=limits, ylabel=style.symbol(state))
     (lower or ax).set_xlabel(style.symbol(scan.parameter))
     options = {"frameon": False, "fontsize": 8.5, "borderaxespad": 0.2, "handletextpad": 0.4, "columnspacing": 1.1}
@@ -139,16 +146,13 @@ def _points(ax: Axes, scan: Scan, row: int, limits: tuple[float, float]) -> list
     return list(handles.values())
 
 
-def _exponent(ax: Axes, scan: Scan) -> None:
-    values, exponent = scan._columns.values, scan._columns.fates.lyapunov[0]
+def _exponent(ax: Axes, scan: Scan, edges: np.ndarray, gaps: Gaps) -> None:
+    values, exponent = scan._columns.values, without(scan._columns.fates.lyapunov[0], gaps)
     ax.axhline(0, color="0.6", lw=0.6)
     ax.plot(values, exponent, color=style.BLUE, lw=0.7)
     ax.fill_between(values, 0, exponent, where=exponent > 0, color=style.VERMILION, alpha=0.5, lw=0)
-    if (diverged := np.isnan(exponent)).any():
-        ax.fill_between(
-            values, 0, 1, where=diverged, transform=ax.get_xaxis_transform(), color=style.GREY, lw=0, label="diverged"
-        )
-        ax.legend(frameon=False, fontsize=8.5, loc="best")
+    if handles := shade(ax, edges, gaps):
+        legend_above(ax, handles=handles, ncols=len(handles), fontsize=8.5)
     if (finite := exponent[np.isfinite(exponent)]).size:
         low, high = min(np.quantile(finite, 0.01), 0), max(finite.max(), 0)
         ax.set_ylim(low - 0.1 * (high - low) - 1e-6, high + 0.1 * (high - low) + 1e-6)

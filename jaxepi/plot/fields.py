@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
 from jaxepi.core import names
 from jaxepi.core.classes import Regime
 from jaxepi.core.errors import JaxepiError
-from jaxepi.plot import style
+from jaxepi.plot import gaps, style
+from jaxepi.plot.gaps import Gaps, Kind
 from jaxepi.plot.view import View
 
 _PERIODS = [(2, "#8FD3B6"), (3, "#3DB591"), (4, "#00866A"), (5, "#5FA8DC"), (9, "#1766A8"), (17, "#2A2466")]
@@ -24,10 +26,14 @@ _PER_STATE = {
     "equilibrium": "equilibrium value of",
 }
 _FLAGS = {
-    "negative": "A compartment goes negative",
-    "disease_free": "The infection dies out",
-    "trapped": "Trapped on a repelling set",
+    "negative": ("A compartment goes negative", style.VERMILION),
+    "trapped": ("Trapped on a repelling set", gaps.TRAPPED.colour),
 }
+_DIES_OUT, _PERSISTS = Kind("dies out", style.PALE_BLUE), Kind("persists", style.VERMILION)
+# Rounding can empty a population, and the infection then goes with it.
+_DIES_OUT_TRAPPED = Kind("dies out, but trapped", "#5B4391")
+_NOT_SEEN_TO_DIE = Kind("persists, diverged or undecided", style.SAND)
+_NO_INFECTION = Kind("the model has no infected state", style.MID_GREY)
 
 
 class Classes(NamedTuple):
@@ -41,6 +47,56 @@ class Scalars(NamedTuple):
     values: np.ndarray
     norm: Any
     colours: Any
+    gaps: Gaps  # why each NaN is there
+
+
+def keys(view: View, shown: Classes | Scalars) -> list[tuple[str, str]]:
+    """The label and colour of each class, or kind of gap, that some computed cell has."""
+    computed = ~view.missing
+    if isinstance(shown, Scalars):
+        return [kind for kind, cells in shown.gaps.items() if cells[computed].any()]
+    counts = np.bincount(shown.cells[computed].ravel(), minlength=len(shown.legend))
+    return [key for key, count in zip(shown.legend, counts) if count]
+
+
+def _unsettled(regime: np.ndarray | None, trapped: np.ndarray | None) -> Gaps:
+    """The cells whose orbit reached no attractor, as far as the layers tell."""
+    if regime is None:
+        return {} if trapped is None else {gaps.TRAPPED: trapped}
+    diverged, undecided = regime == Regime.diverged, regime == Regime.undecided
+    if trapped is None:
+        return {gaps.DIVERGED: diverged, gaps.MAYBE_TRAPPED: undecided}
+    return {gaps.DIVERGED: diverged, gaps.TRAPPED: trapped, gaps.UNDECIDED: undecided & ~trapped}
+
+
+def _painted_over(shown: Classes, layers: Gaps) -> Classes:
+    """With a further class for each of `layers`. The later ones lie on top."""
+    cells, legend = np.array(shown.cells), list(shown.legend)
+    for kind, where in layers.items():
+        if kind not in legend:
+            legend.append(kind)
+        cells[where] = legend.index(kind)
+    return Classes(shown.title, cells, legend)
+
+
+def infection(infected: bool, free: np.ndarray, regime: np.ndarray | None, trapped: np.ndarray | None) -> Classes:
+    """The layer `disease_free`. Its 0 means that the infection persists only if the orbit reached an attractor."""
+    title = "Fate of the infection"
+    if not infected:
+        return Classes(title, np.zeros(free.shape, np.uint8), [_NO_INFECTION])
+    otherwise = _NOT_SEEN_TO_DIE if regime is None else _PERSISTS
+    shown = Classes(title, np.where(free, 0, 1), [_DIES_OUT, otherwise])
+    layers = {kind: cells & ~free for kind, cells in _unsettled(regime, trapped).items()}
+    if trapped is not None:
+        layers[_DIES_OUT_TRAPPED] = trapped & free
+    return _painted_over(shown, layers)
+
+
+def _basins(view: View) -> Classes:
+    rank = np.minimum(view.read("attractor"), len(BASINS) + 1)
+    named = [(f"attractor {k}", colour) for k, colour in enumerate(BASINS, 1)]
+    shown = Classes("Basins of attraction", rank, [gaps.UNDECIDED, *named, ("others", style.MID_GREY)])
+    return _painted_over(shown, _unsettled(view.regime(), view.trapped()))
 
 
 def regimes(view: View) -> Classes:
@@ -55,15 +111,16 @@ def regimes(view: View) -> Classes:
     else:
         legend.append(("periodic", style.BLUE))
         periodic = np.ones_like(regime)
-    k = len(legend)
-    legend += [
-        ("quasiperiodic", style.SAND),
-        ("chaotic", style.VERMILION),
-        ("diverged", style.GREY),
-        ("undecided", style.INK),
-    ]
-    index = np.array([k + 3, 0, 0, k, k + 1, k + 2], np.uint8)[regime]
-    return Classes("Regime", np.where(regime == Regime.periodic, periodic, index), legend)
+    aperiodic = {
+        Kind("quasiperiodic", style.SAND): regime == Regime.quasiperiodic,
+        Kind("chaotic", style.VERMILION): regime == Regime.chaotic,
+    }
+    cycles = Classes("Regime", np.where(regime == Regime.periodic, periodic, 0), legend)
+    return _painted_over(cycles, aperiodic | _unsettled(regime, view.trapped()))
+
+
+def _undefined(values: np.ndarray) -> Gaps:
+    return {Kind("undefined", style.GREY): np.isnan(values)}
 
 
 def _diverging(title: str, values: np.ndarray, centre: float) -> Scalars:
@@ -72,14 +129,32 @@ def _diverging(title: str, values: np.ndarray, centre: float) -> Scalars:
     below, above = (float(np.quantile(side, 0.98)) if side.size else 0.0 for side in sides)
     # A side that holds only noise must not be stretched into strong colour.
     below, above = (max(side, 0.25 * max(below, above), 1e-3) for side in (below, above))
-    return Scalars(title, values, TwoSlopeNorm(centre, centre - below, centre + above), colormaps["RdBu_r"])
+    norm = TwoSlopeNorm(centre, centre - below, centre + above)
+    return Scalars(title, values, norm, colormaps["RdBu_r"], _undefined(values))
 
 
 def _sequential(title: str, values: np.ndarray) -> Scalars:
     finite = values[np.isfinite(values)]
     low, high = np.quantile(finite, [0.005, 0.995]) if finite.size else (0, 1)
     norm = LogNorm(low, high) if 0 < low * 1e3 < high else Normalize(low, high if high > low else low + 1)
-    return Scalars(title, values, norm, colormaps["viridis"])
+    return Scalars(title, values, norm, colormaps["viridis"], _undefined(values))
+
+
+def _exponents(title: str, values: np.ndarray) -> Scalars:
+    return _diverging(title, values, 0)
+
+
+def _on_attractors(view: View, scale: Callable[[str, np.ndarray], Scalars], title: str, values: np.ndarray) -> Scalars:
+    """A measure of the orbit, shown and scaled only where it is not that of a repeller."""
+    regime, trapped = view.regime(), view.trapped()
+    found = gaps.orbit_gaps(values, regime, trapped)
+    if regime is not None and trapped is None:
+        # Any undecided orbit may be trapped, unless its exponents show that nothing repels it.
+        suspects = regime == Regime.undecided
+        if view.has("lyapunov"):
+            suspects &= view.largest_exponent() > 0
+        found[gaps.MAYBE_TRAPPED] = suspects | found.pop(gaps.UNDECIDED)
+    return scale(title, gaps.without(values, found))._replace(gaps=found)
 
 
 def field(view: View, layer: str) -> Classes | Scalars:
@@ -90,19 +165,24 @@ def field(view: View, layer: str) -> Classes | Scalars:
     states = list(recipe.state)
     if name in _PER_STATE:
         state = names.resolve(part, states, "state") if part else (*recipe.infected, *states)[0]
-        return _sequential(
-            f"{_PER_STATE[name].capitalize()} {style.symbol(state)}", view.read(name, states.index(state))
-        )
+        title, values = f"{_PER_STATE[name].capitalize()} {style.symbol(state)}", view.read(name, states.index(state))
+        if name == "equilibrium":
+            return _sequential(title, values)
+        return _on_attractors(view, _sequential, title, values)
     if name == "lyapunov" and part:
         if part not in map(str, range(1, len(states) + 1)):
             raise JaxepiError(f"There is no exponent '{part}'. Choose lyapunov:1 to lyapunov:{len(states)}.")
-        return _diverging(f"Lyapunov exponent {part}", view.read(name, int(part) - 1), 0)
+        return _on_attractors(view, _exponents, f"Lyapunov exponent {part}", view.read(name, int(part) - 1))
     if part:
         raise JaxepiError(f"The layer '{name}' has no parts. Leave out ':{part}'.")
     if name == "lyapunov":
-        return _diverging("Largest Lyapunov exponent", view.largest_exponent(), 0)
+        return _on_attractors(view, _exponents, "Largest Lyapunov exponent", view.largest_exponent())
     if name == "regime" or (name == "period" and view.has("regime")):
         return regimes(view)
+    if name == "disease_free":
+        return infection(bool(recipe.infected), view.read(name) > 0, view.regime(), view.trapped())
+    if name == "attractor":
+        return _basins(view)
     return _whole_layer(name, view.read(name))
 
 
@@ -120,14 +200,8 @@ def _whole_layer(name: str, values: np.ndarray) -> Classes | Scalars:
             "Stability of the equilibrium", np.array([4, 0, 1, 2, 3])[values], [*legend, ("none found", style.GREY)]
         )
     if name in _FLAGS:
-        return Classes(_FLAGS[name], values, [("no", style.PALE_BLUE), ("yes", style.VERMILION)])
-    if name == "attractor":
-        legend = [(f"attractor {k}", colour) for k, colour in enumerate(BASINS, 1)]
-        return Classes(
-            "Basins of attraction",
-            np.minimum(values, len(BASINS) + 1),
-            [("none", style.GREY), *legend, ("others", "#999999")],
-        )
+        title, colour = _FLAGS[name]
+        return Classes(title, values, [("no", style.PALE_BLUE), ("yes", colour)])
     if name == "period":
         return _sequential("Period", np.where(values > 0, values, np.nan))
     title = "Endemic equilibria" if name == "endemic_count" else "Attractors found"

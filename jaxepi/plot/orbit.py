@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from jaxepi.core.errors import choose
 from jaxepi.core.printing import words
 from jaxepi.plot import style
+from jaxepi.plot.gaps import TRAPPED
 
 if TYPE_CHECKING:
     from jaxepi.analysis.analyze import Analysis
@@ -41,6 +42,14 @@ def drawable(states: np.ndarray) -> np.ndarray:
     return states[: 1 + np.flatnonzero(size <= 30 * usual).max(initial=-1)]
 
 
+def _ending(states: np.ndarray, drawn: int) -> str:
+    if drawn == len(states):
+        return ""
+    # An empty population can meet 0/0 without ever having grown.
+    undefined = np.isnan(states[drawn]).any()
+    return " (the orbit is then undefined)" if undefined else " (the orbit then diverges)"
+
+
 def series(ax: Axes, orbit: Orbit, most: int | None = None) -> None:
     states = drawable(orbit.states)[:most]
     t, dense = orbit.t[: len(states)], len(states) > 400
@@ -51,8 +60,7 @@ def series(ax: Axes, orbit: Orbit, most: int | None = None) -> None:
         bottom = ax.get_ylim()[0]
         ax.axhspan(bottom, 0, facecolor="none", edgecolor="0.7", hatch="////", lw=0, label="negative")
         ax.set_ylim(bottom=bottom)
-    escaped = len(states) < len(orbit.states[:most])
-    ax.set_xlabel("step" + " (the orbit then diverges)" * escaped)
+    ax.set_xlabel("step" + _ending(orbit.states[:most], len(states)))
     legend_above(ax, ncols=6, markerscale=5, handlelength=1.2)
     style.tidy(ax)
 
@@ -141,6 +149,8 @@ def draw_orbit(orbit: Orbit, kind: str, ax: Axes | None) -> Figure:
 
 def draw_analysis(analysis: Analysis, orbit: Orbit) -> Figure:
     figure = _titled(orbit, 13)
+    if analysis.attractor.trapped:
+        figure.suptitle(f"{figure.get_suptitle()}  (the orbit is {TRAPPED.label})", fontsize=10)
     series(figure.add_subplot(131), orbit, 200)
     portrait(figure.add_subplot(132, projection=_projection(orbit)), orbit, analysis.equilibria)
     unit_circle(figure.add_subplot(133), analysis.equilibria)

@@ -56,6 +56,12 @@ class View:
     def read(self, layer: str, row: int | None = None) -> np.ndarray:
         return self._arranged(self.atlas[layer][self.box if row is None else (*self.box, row)])
 
+    def regime(self) -> np.ndarray | None:
+        return self.read("regime") if self.has("regime") else None
+
+    def trapped(self) -> np.ndarray | None:
+        return self.read("trapped") > 0 if self.has("trapped") else None
+
     def largest_exponent(self) -> np.ndarray:
         """Without the exponent 0 of each conserved total, which would hide every stable region."""
         first, conserved = self.read("lyapunov", 0), self.atlas._recipe.conserved

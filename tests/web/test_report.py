@@ -1,5 +1,6 @@
 import html
 import re
+from dataclasses import replace
 
 import jax.numpy as jnp
 import numpy as np
@@ -7,7 +8,8 @@ import pytest
 
 import jaxepi
 from jaxepi import cli
-from jaxepi.web.report import findings, summary, tables
+from jaxepi.web.report import findings, sections, summary, tables
+from tests.maps import LINE
 from tests.web.conftest import MARKUP
 
 SIS = jaxepi.models.sis_treatment
@@ -100,6 +102,15 @@ def test_negative_compartments_are_warned_of():
     assert "A compartment goes below zero at the given values" in summary.warnings(found)[0]
     calm = findings.investigate(SIS.set(delta=1.0), {"delta": (0.2, 0.3)})
     assert summary.warnings(calm) == [] and calm.controls == []
+
+
+def test_a_trapped_orbit_is_called_trapped():
+    found = findings.investigate(LINE.set(k=1, g=10), {"g": (9, 12)})
+    found = replace(found, plane=jaxepi.atlas(found.model, {"g": [1.5, 10], "x": [0.3, 0.4]}))
+    assert "is trapped on a set that repels" in summary.headlines(found)[0]
+    assert "in 50.0% of the atlas" in summary.warnings(found)[0]
+    assert "exponents of the repeller: 10" in sections.equilibria(found)[-1]
+    assert "fixed point 50.0%, trapped on a repeller 50.0%." in sections.atlas(found)[0]
 
 
 @pytest.mark.parametrize(

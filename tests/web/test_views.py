@@ -12,12 +12,14 @@ from jaxepi.cli.arguments import read_axes
 from jaxepi.core.classes import Regime
 from jaxepi.sweep.batch import Cancelled
 from jaxepi.sweep.run import store_whole
-from jaxepi.web.explorer import readout
+from jaxepi.web.explorer import point, readout
+from jaxepi.web.explorer.inspector import Inspector
 from jaxepi.web.explorer.painting import layer_choices, paint
 from jaxepi.web.explorer.pictures import Computation, pictures
 from jaxepi.web.explorer.subject import of_atlas, of_model
 from jaxepi.web.explorer.window import Span
 from jaxepi.web.explorer.worker import Worker
+from tests.maps import LINE
 
 SIS = jaxepi.models.sis_treatment
 
@@ -50,6 +52,32 @@ def test_pictures_go_from_coarse_to_sharp_and_a_draft_claims_no_chaos():
     assert [p.atlas["r0"] is complete.atlas["r0"] for p in pictures(computation, "r0", threading.Event())] == [True]
     for layer, _ in layer_choices(subject):
         assert paint(complete, layer).legend and "nan" not in readout.describe(complete, cell, layer)
+
+
+def last_picture(subject):
+    return list(pictures(Computation(subject, subject.home), "regime", threading.Event()))[-1]
+
+
+def test_a_trapped_orbit_is_not_shown_as_an_attractor():
+    subject = of_model(LINE.set(k=1), {"g": np.linspace(2, 12, 3), "x": np.linspace(0.3, 0.4, 3)}, None, {})
+    picture = last_picture(subject)
+    for layer in ("regime", "lyapunov", "mean:x"):
+        assert "trapped on a repeller" in paint(picture, layer).legend
+    said = readout.describe(picture, (2, 0), "mean:x")
+    assert "exponents of the repeller" in said and "attractor" not in said
+    examined = point.examine(subject, subject.home, {"g": 12.0, "x": 0.3}, threading.Event())
+    ink = examined.diagram.image >> 24
+    assert ink[:, :100].any() and not ink[:, -100:].any()
+    (inspector := Inspector(subject)).show(examined)
+    assert set(inspector.gaps.data["kind"]) == {"trapped"} and inspector.gaps.data["right"][-1] == 12
+    assert "exponents of the repeller" in inspector.text.text
+
+
+def test_the_infection_is_not_said_to_persist_where_the_orbit_diverged():
+    picture = last_picture(of_model(SIS, {"delta": [2, 3.5, 3.6], "beta": [1.1, 1.15, 1.2]}, None, {}))
+    said = [readout.describe(picture, cell, "disease_free") for cell in ((0, 0), (2, 2))]
+    assert '"disease_free">persists<' in said[0] and '"disease_free">diverged<' in said[1]
+    assert "diverged" in paint(picture, "disease_free").legend
 
 
 def test_an_abandoned_view_stops_between_pictures():

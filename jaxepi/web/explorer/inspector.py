@@ -11,6 +11,7 @@ from bokeh.models.annotations.legends import Legend, LegendItem
 
 from jaxepi.core.printing import words
 from jaxepi.plot import style
+from jaxepi.plot.gaps import BAND_OPACITY, runs
 from jaxepi.web.explorer import look
 from jaxepi.web.explorer.canvas import empty, source
 from jaxepi.web.explorer.point import Point, describe
@@ -71,6 +72,11 @@ class Inspector:
         self.image = source("diagram", "image", "x", "y", "dw", "dh")
         self.diagram = _plot("diagram_plot", "Orbit diagram", x_range=Range1d(), y_range=Range1d())
         self.diagram.image_rgba("image", "x", "y", "dw", "dh", source=self.image)
+        self.gaps = source("gaps", "left", "right", "colour", "kind")
+        bands = self.diagram.vstrip(
+            "left", "right", source=self.gaps, fill_color="colour", fill_alpha=BAND_OPACITY, line_color=None
+        )
+        _legend(self.diagram, [LegendItem(label={"field": "kind"}, renderers=[bands])])
         self.here = Span(dimension="height", line_color=style.VERMILION, line_width=1.5, visible=False, location=0)
         self.diagram.add_layout(self.here)
         self.plots = [series, portrait, circle, self.diagram]
@@ -79,7 +85,7 @@ class Inspector:
     def clear(self, why: str) -> None:
         """So that no plot outlasts the values it was made for."""
         self.text.text, self.here.visible = f'<span class="soft">{why}</span>', False
-        empty(self.series, self.early, self.late, self.multipliers, self.image)
+        empty(self.series, self.early, self.late, self.multipliers, self.image, self.gaps)
 
     def show(self, point: Point) -> None:
         self.text.text, states = describe(point), point.states
@@ -108,9 +114,18 @@ class Inspector:
         }
         self.plots[2].title.text = "Multipliers" + " (▲ beyond)" * bool(far.any())
 
-        span, (state, image, low, high) = point.window.spans[0], point.diagram
+        span, (state, image, low, high, gaps) = point.window.spans[0], point.diagram
         first, last = span.places
         self.image.data = {"image": [image], "x": [first], "y": [low], "dw": [last - first], "dh": [high - low]}
+        edges = np.linspace(first, last, image.shape[1] + 1)
+        bands = [(run, kind) for kind, columns in gaps.items() for run in runs(columns)]
+        self.gaps.data = {
+            "left": [edges[run.start] for run, _ in bands],
+            "right": [edges[run.stop] for run, _ in bands],
+            "colour": [kind.colour for _, kind in bands],
+            # There is room for only the first word.
+            "kind": [kind.label.split()[0] for _, kind in bands],
+        }
         self.diagram.x_range.update(start=first, end=last)
         self.diagram.y_range.update(start=low, end=high)
         look.name_axis(self.diagram.xaxis[0], span, 3)

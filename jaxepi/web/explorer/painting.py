@@ -9,9 +9,8 @@ import numpy as np
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from jaxepi.plot import style
 from jaxepi.plot.atlas import _colours, _label_periods
-from jaxepi.plot.fields import Classes, Scalars, field
+from jaxepi.plot.fields import Classes, Scalars, field, keys
 from jaxepi.plot.view import View
 from jaxepi.store.layers import LAYERS
 from jaxepi.web.explorer.pictures import Picture
@@ -21,6 +20,7 @@ from jaxepi.web.markup import label, numeral
 _TITLES = {
     "regime": "Regime and period",
     "lyapunov": "Largest Lyapunov exponent",
+    "disease_free": "Fate of the infection",
     "r0": "R₀",
     "attractor": "Basins of attraction",
 }
@@ -72,17 +72,16 @@ def _key(colour: str, text: str) -> str:
     return f'<span class="key"><b style="background:{colour}"></b>{escape(text)}</span>'
 
 
-def _legend(view: View, shown: Classes | Scalars, layer: str) -> str:
+def _legend(view: View, shown: Classes | Scalars) -> str:
+    classes = "".join(_key(colour, text) for text, colour in keys(view, shown))
     if isinstance(shown, Classes):
-        present = np.bincount(shown.cells[~view.missing].ravel(), minlength=len(shown.legend))
-        return "".join(_key(colour, text) for (text, colour), count in zip(shown.legend, present) if count)
+        return classes
     stops = ", ".join(to_hex(shown.colours(t)) for t in np.linspace(0, 1, 17))
     values = [float(shown.norm.inverse(t)) for t in (0.0, 0.5, 1.0)]
     digits = next((d for d in range(3, 8) if len({numeral(value, d) for value in values}) == 3), 8)
     ticks = "".join(f"<span>{numeral(value, digits)}</span>" for value in values)
     bar = f'<span class="bar"><b style="background:linear-gradient(90deg, {stops})"></b><span>{ticks}</span></span>'
-    blank = (np.isnan(shown.values) & ~view.missing).any()
-    return bar + _key(style.GREY, "diverged" if layer == "lyapunov" else "undefined") * bool(blank)
+    return bar + classes
 
 
 def _period_labels(picture: Picture, view: View, layer: str) -> dict[str, list[Any]]:
@@ -106,7 +105,7 @@ def paint(picture: Picture, layer: str) -> Painting:
         _pixels(span.place(values), 500 if negative.any() else 1)
         for span, values in zip(picture.window.spans, view.axes.values())
     )
-    colours, legend = _colours(view, shown)[np.ix_(i, j)], _legend(view, shown, name)
+    colours, legend = _colours(view, shown)[np.ix_(i, j)], _legend(view, shown)
     if negative.any():
         stripes = np.subtract.outer(np.arange(len(i)), np.arange(len(j))) % 7 == 0
         colours[negative[np.ix_(i, j)] & stripes, :3] //= 2

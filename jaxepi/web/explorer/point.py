@@ -15,24 +15,31 @@ from jaxepi.analysis.analyze import Analysis, analyze
 from jaxepi.analysis.orbit import orbit
 from jaxepi.core.model import Model
 from jaxepi.core.printing import words
+from jaxepi.plot.gaps import Gaps, orbit_gaps
 from jaxepi.plot.orbit import drawable
-from jaxepi.sweep.batch import Cancelled
+from jaxepi.sweep.batch import Cancelled, prepare
+from jaxepi.sweep.classify import classify
 from jaxepi.sweep.inspection import float64_on_cpu
+from jaxepi.sweep.schedule import Budget
 from jaxepi.web.explorer import readout
 from jaxepi.web.explorer.subject import Subject
 from jaxepi.web.explorer.window import Window
 from jaxepi.web.markup import equalities, numeral, symbol
 
-_STEPS, _COLUMNS, _ROWS, _DROPPED, _KEPT = 4000, 480, 300, 6000, 400
+_STEPS, _COLUMNS, _ROWS, _KEPT = 4000, 480, 300, 400
+_ESCAPED = 1e100
+# Enough to drop a transient, and to see that an orbit is trapped.
+_GLANCE = Budget(longest_window=4096, probation=4096)
 
 
 class Diagram(NamedTuple):
-    """The attractor of one state along the horizontal axis, as an image of counts."""
+    """The attractor of one state along the horizontal axis, as an image of counts. `gaps` are columns without one."""
 
     state: str
     image: np.ndarray
     low: float
     high: float
+    gaps: Gaps
 
 
 class Point(NamedTuple):
@@ -44,15 +51,19 @@ class Point(NamedTuple):
 
 
 @partial(jax.jit, static_argnums=(1, 2))
-def _columns(model: Model, name: str, row: int, values: jax.Array) -> jax.Array:
-    return jax.vmap(lambda v: kernels.orbit(model.set({name: v}), steps=_KEPT - 1, transient=_DROPPED)[:, row])(values)
+def _columns(model: Model, name: str, row: int, values: jax.Array, starts: jax.Array) -> jax.Array:
+    return jax.vmap(lambda v, x: kernels.orbit(model.set({name: v}), x, steps=_KEPT - 1)[:, row])(values, starts)
 
 
 def _diagram(model: Model, window: Window) -> Diagram:
     span, state = window.spans[0], (*model.infected, *model.state)[0]
+    values, row = span.values(_COLUMNS), list(model.state).index(state)
+    axis = {span.name: values}
+    fates = classify(prepare(model, axis, few_cells=True).batch(axis), _GLANCE)
     with float64_on_cpu():
-        orbits = np.asarray(_columns(model, span.name, list(model.state).index(state), span.values(_COLUMNS)))
-    bounded = (np.abs(orbits) < 1e100).all(axis=1)
+        orbits = np.asarray(_columns(model, span.name, row, values, fates.point.T))
+    bounded = (np.abs(orbits) < _ESCAPED).all(axis=1) & ~fates.trapped
+    gaps = orbit_gaps(np.where(bounded, 0, np.nan), fates.regime, fates.trapped)
     low, high = np.quantile(orbits[bounded], [0.001, 0.999]) if bounded.any() else (0.0, 1.0)
     margin = 0.06 * (high - low) if high - low > 1e-9 * abs(high) + 1e-12 else 0.1 * abs(high) + 1e-3
     low, high = float(low - margin), float(high + margin)
@@ -62,8 +73,7 @@ def _diagram(model: Model, window: Window) -> Diagram:
     counts = np.maximum(counts, np.roll(counts * (counts > 20), 1, axis=0))
     image = np.full((_ROWS, _COLUMNS, 4), 30, np.uint8)
     image[..., 3] = 255 * (1 - 0.72**counts)
-    image[:, ~bounded] = (222, 222, 222, 255)
-    return Diagram(state, image.view(np.uint32)[..., 0], low, high)
+    return Diagram(state, image.view(np.uint32)[..., 0], low, high, gaps)
 
 
 def examine(subject: Subject, window: Window, at: Mapping[str, float], cancel: threading.Event) -> Point:
@@ -82,7 +92,7 @@ def describe(point: Point) -> str:
         readout.item(span.name, f"{symbol(span.name)} =", numeral(point.at[span.name], span.digits))
         for span in point.window.spans
     ]
-    facts = [] if end.regime == "diverged" else [readout.item("lyapunov", "exponents", readout.listed(end.lyapunov, 4))]
+    facts = [] if np.isnan(end.lyapunov[0]) else [readout.exponents(end.lyapunov, end.trapped)]
     if end.rotation is not None:
         facts.append(readout.item("rotation", "rotation", numeral(end.rotation)))
     if end.regime == "chaotic":

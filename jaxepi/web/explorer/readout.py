@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from html import escape
+from typing import Any
 
 import numpy as np
 
 from jaxepi.core.classes import Regime, Stability
+from jaxepi.plot.fields import infection
 from jaxepi.store.layers import LAYERS, ORBIT_LAYERS
 from jaxepi.web.explorer.painting import edges
 from jaxepi.web.explorer.pictures import PROVEN, Picture
@@ -44,6 +46,18 @@ def listed(values: Iterable[complex], digits: int) -> str:
     return ", ".join("–" if np.isnan(v) else numeral(v, digits) for v in numbers[:4]) + ", …" * (len(numbers) > 4)
 
 
+def exponents(values: Iterable[float], trapped: bool) -> str:
+    return item("lyapunov", "exponents of the repeller" if trapped else "exponents", listed(values, 4))
+
+
+def _infection(picture: Picture, found: Mapping[str, Any]) -> str:
+    """In the words of the legend."""
+    regime = np.array([found["regime"]]) if "regime" in found else None
+    trapped = np.array([found["trapped"] > 0]) if "trapped" in found else None
+    shown = infection(bool(picture.atlas._recipe.infected), np.array([found["disease_free"] > 0]), regime, trapped)
+    return item("disease_free", "fate of the infection:", shown.legend[shown.cells[0]][0])
+
+
 def describe(picture: Picture, cell: tuple[int, int], layer: str) -> str:
     spans, at = {span.name: span for span in picture.window.spans}, coordinates(picture, cell)
     parts = [item(name, f"{symbol(name)} =", numeral(value, spans[name].digits)) for name, value in at.items()]
@@ -58,8 +72,9 @@ def describe(picture: Picture, cell: tuple[int, int], layer: str) -> str:
         regime = Regime(int(found["regime"]))
         flags = [flag for flag in _FLAGS if found.get(flag) and regime != Regime.diverged]
         parts.append(fate(regime.name, int(found.get("period", 0)), flags))
+    trapped = bool(found.get("trapped"))
     if "lyapunov" in found and not np.isnan(found["lyapunov"][0]):
-        parts.append(item("lyapunov", "exponents", listed(found["lyapunov"], 4)))
+        parts.append(exponents(found["lyapunov"], trapped))
     if "r0" in found:
         parts.append(item("r0", f"{R0} =", listed([found["r0"]], 6)))
     if "stability" in found:
@@ -67,10 +82,15 @@ def describe(picture: Picture, cell: tuple[int, int], layer: str) -> str:
     if "spectral_radius" in found:
         parts.append(item("spectral_radius", "spectral radius", listed([found["spectral_radius"]], 6)))
     name = layer.partition(":")[0]
-    if name in found and name not in ("regime", "lyapunov", "r0", "stability", "spectral_radius"):
+    if name == "disease_free" and name in found:
+        parts.append(_infection(picture, found))
+    elif name in found and name not in ("regime", "lyapunov", "r0", "stability", "spectral_radius"):
         if LAYERS[name].last_axis:
             value = equalities(dict(zip(picture.atlas._recipe.state, found[name])), 6).replace(";nan", ";–")
         else:
             value = ("no", "yes")[int(found[name])] if name in _FLAGS else str(found[name])
-        parts.append(item(name, LAYERS[name].meaning + ":", value))
+        meaning = LAYERS[name].meaning
+        if trapped:
+            meaning = meaning.replace("over the attractor", "over the repeller")
+        parts.append(item(name, meaning + ":", value))
     return " ".join(parts)

@@ -18,6 +18,7 @@ from jaxepi.analysis.seeds import open_window
 from jaxepi.core.classes import Regime, Stability
 from jaxepi.core.errors import JaxepiError
 from jaxepi.core.model import Model, require_model
+from jaxepi.plot.gaps import runs
 from jaxepi.plot.view import View
 from jaxepi.store.atlas import Atlas
 from jaxepi.sweep.axes import check_ranges
@@ -85,11 +86,6 @@ def investigate(model: Model, given: Mapping[str, tuple[float, float]]) -> Findi
     controls = [control(unstable, method) for method in ("hybrid", "feedback")] if unstable else []
     plane, no_curves = _plane(model, ranges) if len(ranges) == 2 else (None, "")
     return Findings(model, ranges, analysis, found, line, samples, controls, plane, no_curves)
-
-
-def runs(mask: np.ndarray) -> list[range]:
-    edges = np.flatnonzero(np.diff(np.r_[0, mask, 0]))
-    return list(map(range, edges[::2], edges[1::2]))
 
 
 def _samples(model: Model, line: Atlas) -> list[Sample]:

@@ -5,10 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from html import escape
 
+import numpy as np
+
+from jaxepi.analysis.attractor import Attractor
 from jaxepi.analysis.bifurcations import Bifurcation
 from jaxepi.core import names
 from jaxepi.core.printing import words
 from jaxepi.plot.curves import CODES
+from jaxepi.plot.gaps import TRAPPED
+from jaxepi.store.atlas import Atlas
 from jaxepi.web import markup
 from jaxepi.web.markup import equalities, numeral, regime_words
 from jaxepi.web.provenance import values_of
@@ -19,6 +24,7 @@ from jaxepi.web.report.tables import BLANK, Cell, critical, joined, multipliers,
 
 _SCHEMES = {"euler": "Euler's scheme", "rk4": "the classical Runge-Kutta scheme", "nonstandard": "Mickens's scheme"}
 _MOST_ROWS_OPEN = 12
+_LEAST_SHARE = 0.0005  # a smaller one would read as 0.0%
 
 
 def _notes(notes: Iterable[str]) -> list[str]:
@@ -60,7 +66,7 @@ def model(found: Findings) -> list[str]:
 
 
 def equilibria(found: Findings) -> list[str]:
-    analysis, fate, parts = found.analysis, found.analysis.attractor, []
+    analysis, parts = found.analysis, []
     if analysis.r0 is not None:
         parts.append(
             f"<p>At the given values {R0} = <b>{critical(analysis.r0).html}</b>, "
@@ -80,10 +86,17 @@ def equilibria(found: Findings) -> list[str]:
     if rows:
         caption = "Equilibria at the given values. A sink has every multiplier inside the unit circle."
         parts.append(table("equilibria", caption, [*head, "Multipliers", "Spectral radius", "Stability"], rows))
-    caption = f"The orbit from the start ({regime_words(fate.regime, fate.period)}) and the equilibria's multipliers."
-    if fate.regime != "diverged":
-        caption += f" Lyapunov exponents: {', '.join(numeral(x, 4) for x in fate.lyapunov)}."
-    return [*parts, *_notes(analysis.notes), figures.picture(analysis.plot(), caption, "The orbit and the multipliers")]
+    drawn = figures.picture(analysis.plot(), _orbit_caption(analysis.attractor), "The orbit and the multipliers")
+    return [*parts, *_notes(analysis.notes), drawn]
+
+
+def _orbit_caption(fate: Attractor) -> str:
+    regime = TRAPPED.label if fate.trapped else regime_words(fate.regime, fate.period)
+    caption = f"The orbit from the start ({regime}) and the equilibria's multipliers."
+    if np.isnan(fate.lyapunov[0]):
+        return caption
+    title = "Lyapunov exponents of the repeller" if fate.trapped else "Lyapunov exponents"
+    return f"{caption} {title}: {', '.join(numeral(x, 4) for x in fate.lyapunov)}."
 
 
 def _bifurcation_table(key: str, caption: str, found: Findings, items: Sequence[Bifurcation]) -> str:
@@ -155,7 +168,7 @@ def bifurcations(found: Findings) -> list[str]:
 
 def regimes(found: Findings) -> list[str]:
     if not found.samples:
-        return ["<p>The orbit from the start is undecided at every value tried.</p>"]
+        return ["<p>The orbit from the start is undecided or trapped at every value tried.</p>"]
     rows: list[list[Cell | str]] = [
         [
             f"({chr(97 + k)}) {regime_words(s.regime, s.period)}"
@@ -214,11 +227,18 @@ def control(found: Findings) -> list[str]:
     return parts
 
 
+def _shares(plane: Atlas) -> str:
+    shares = {words(name): share for name, share in plane.shares().items()}
+    shares[TRAPPED.label] = float(np.mean(plane["trapped"]))
+    shares["undecided"] -= shares[TRAPPED.label]
+    return ", ".join(f"{name} {share:.1%}" for name, share in shares.items() if share >= _LEAST_SHARE)
+
+
 def atlas(found: Findings) -> list[str]:
     plane = found.plane
     if plane is None:
         return []
-    shares = ", ".join(f"{words(name)} {share:.1%}" for name, share in plane.shares().items() if share >= 0.0005)
+    shares = _shares(plane)
     size = " × ".join(map(str, plane.shape))
     caption = f"The orbit from the start in {size} cells: {shares}. Curves mark where an equilibrium loses stability."
     parts = [figures.picture(plane.plot(), caption, "The atlas"), *_notes(filter(None, [found.no_curves]))]

@@ -8,12 +8,14 @@ import numpy as np
 
 from jaxepi.core.classes import Regime
 from jaxepi.core.printing import words
+from jaxepi.plot.gaps import runs
 from jaxepi.plot.view import View
 from jaxepi.web.markup import equalities, numeral, regime_words, symbol
-from jaxepi.web.report.findings import Findings, runs
+from jaxepi.web.report.findings import Findings
 from jaxepi.web.report.tables import critical
 
 R0 = "<i>R</i><sub>0</sub>"
+_LEAST_SHARE = 0.001
 
 
 def headlines(found: Findings) -> list[str]:
@@ -25,6 +27,8 @@ def headlines(found: Findings) -> list[str]:
         "periodic": f"settles on a cycle of period {fate.period}",
         "diverged": "diverges",
     }.get(fate.regime, f"is {fate.regime}")
+    if fate.trapped:
+        ending = "is trapped on a set that repels"
     items = [f"At the given values {r0}the orbit from the start {ending}{', free of infection' * fate.disease_free}."]
     at_rest = [item for item in found.main if item.period == 1]
     for item in at_rest[:4]:
@@ -53,12 +57,32 @@ def _where(found: Findings, mask: np.ndarray) -> str:
     return f"for {mask.mean():.1%} of the values of {symbol(found.name)}, {span}"
 
 
+def _in_atlas(share: float) -> str:
+    return f"in {share:.1%} of the atlas" if share >= _LEAST_SHARE else f"in under {_LEAST_SHARE:.1%} of the atlas"
+
+
+def _trapped(found: Findings) -> list[str]:
+    places = []
+    if found.analysis.attractor.trapped:
+        places.append("at the given values")
+    if (mask := found.line["trapped"] > 0).any():
+        places.append(_where(found, mask))
+    if found.plane and (share := np.mean(found.plane["trapped"])):
+        places.append(_in_atlas(share))
+    if not places:
+        return []
+    return [
+        f"<b>Trapped orbit.</b> The orbit sits on a set that repels {'; '.join(places)}. Its start or rounding put it "
+        "there, as when a population underflows to zero. Try a nearby start."
+    ]
+
+
 def _negative(found: Findings) -> list[str]:
     places = ["at the given values"] * found.analysis.attractor.negative
     if (mask := View(found.line, {}).negative()).any():
         places.append(_where(found, mask))
     if found.plane and (share := View(found.plane, {}).negative().mean()):
-        places.append(f"in {f'{share:.1%}' if share >= 0.001 else 'under 0.1%'} of the atlas (hatched)")
+        places.append(f"{_in_atlas(share)} (hatched)")
     said = f"A compartment goes below zero {'; '.join(places)}. Such an orbit has no biological meaning."
     return [f"<b>Negative compartments.</b> {said}"] * bool(places)
 
@@ -91,9 +115,8 @@ def warnings(found: Findings) -> list[str]:
         items.append(f"<b>Divergence.</b> The orbit from the start escapes {_where(found, diverged)}.{below}")
     elif found.analysis.attractor.regime == "diverged":
         items.append("<b>Divergence.</b> The orbit from the start escapes at the given values.")
-    if (trapped := found.line["trapped"] > 0).any() or found.analysis.attractor.trapped:
-        place = _where(found, trapped) if trapped.any() else "at the given values"
-        items.append(f"<b>Trapped orbit.</b> The orbit sits on a set that repels {place}. Try a nearby start.")
+    items += _trapped(found)
+    trapped = found.line["trapped"] > 0
     if (undecided := (regime == Regime.undecided) & ~trapped).mean() > 0.02:
         items.append(f"<b>Undecided.</b> The orbit had not settled when the steps ran out {_where(found, undecided)}.")
     for item in found.main:
