@@ -210,7 +210,6 @@ def _label_periods(ax: Axes, view: View) -> None:
 def _line(ax: Axes, view: View, layer: str, shown: Classes | Scalars) -> None:
     ((name, x),) = view.axes.items()
     edges = _edges(x) if len(x) > 1 else x + np.array([-0.5, 0.5])
-    handles: list[Any]
     if isinstance(shown, Classes):
         ax.pcolormesh(edges, [0, 1], _colours(view, shown)[None], rasterized=True)
         ax.set_yticks([])
@@ -221,8 +220,8 @@ def _line(ax: Axes, view: View, layer: str, shown: Classes | Scalars) -> None:
             ax.axhline(shown.norm.vcenter, color="0.5", lw=0.6)
         handles = shade(ax, edges, {kind: cells & ~view.missing for kind, cells in shown.gaps.items()})
         if layer == "lyapunov" and (negative := view.negative()).any():
-            upright = ax.get_xaxis_transform()
-            handles.append(ax.fill_between(x, 0, 1, where=negative, transform=upright, label="goes negative", **_HATCH))
+            ax.fill_between(x, 0, 1, where=negative, transform=ax.get_xaxis_transform(), **_HATCH)
+            handles.append(Patch(label="goes negative", **_HATCH))
         if len(x) > 1:
             ax.set_xlim(*edges[[0, -1]])
     if handles:

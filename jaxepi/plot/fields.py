@@ -33,6 +33,7 @@ _DIES_OUT, _PERSISTS = Kind("dies out", style.PALE_BLUE), Kind("persists", style
 # Rounding can empty a population, and the infection then goes with it.
 _DIES_OUT_TRAPPED = Kind("dies out, but trapped", "#5B4391")
 _NOT_SEEN_TO_DIE = Kind("persists, diverged or undecided", style.SAND)
+_NO_BASIN = Kind("undecided", "#666666")  # not ink, in which the attractors are drawn
 _NO_INFECTION = Kind("the model has no infected state", style.MID_GREY)
 
 
@@ -96,7 +97,9 @@ def _basins(view: View) -> Classes:
     rank = np.minimum(view.read("attractor"), len(BASINS) + 1)
     named = [(f"attractor {k}", colour) for k, colour in enumerate(BASINS, 1)]
     shown = Classes("Basins of attraction", rank, [gaps.UNDECIDED, *named, ("others", style.MID_GREY)])
-    return _painted_over(shown, _unsettled(view.regime(), view.trapped()))
+    shown = _painted_over(shown, _unsettled(view.regime(), view.trapped()))
+    shown.legend[0] = _NO_BASIN
+    return shown
 
 
 def regimes(view: View) -> Classes:
