@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import numpy as np
@@ -27,6 +27,18 @@ if TYPE_CHECKING:
 
 _OPTIONS = {"hybrid": {"sigma"}, "feedback": {"state", "poles"}, "ogy": {"parameter", "bound", "poles"}}
 _CHUNK, _MOST_CHUNKS = 20_000, 50
+# The target is reached up to rounding, which can leave an empty compartment this far below zero, relatively.
+_ROUNDING = 8 * np.finfo(float).eps
+
+
+class _Dip(NamedTuple):
+    """Where an orbit first has a negative compartment."""
+
+    state: str
+    step: int
+
+    def __str__(self) -> str:
+        return f"{self.state} is negative at step {self.step:,}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +48,7 @@ class Control(Printable):
     `confirmed` says that a simulated orbit from beside the target converges to it. `settles_at` is the step from
     which the orbit from the model's own start stays within 1e-6 of it, if it ever does. `lines` are the marginal
     lines of a planar map (det = 1, a multiplier 1, a multiplier -1), and `vertices` the corners of their triangle.
+    `negative` says that a compartment of an epidemic model goes below zero on the controlled orbit from the start.
     """
 
     model: Model = field(metadata={"json": False})
@@ -53,7 +66,9 @@ class Control(Printable):
     confirmed: bool = False
     settles_at: int | None = None
     notes: tuple[str, ...] = ()
+    negative: bool = False
     _beside: dict[str, float] | None = None
+    _dip: _Dip | None = None
 
     def plot(self) -> Figure:
         """The orbit without and with control, and the stabilising gains."""
@@ -64,6 +79,12 @@ class Control(Printable):
         return draw_control(
             self, *(orbit(m.set(start), steps=steps) for m in (self.model, self.controlled) if m is not None)
         )
+
+    def _from_the_start(self) -> str:
+        if self.settles_at is None:
+            return f"it does not converge, and {self._dip}" if self._dip else "it does not converge"
+        settled = f"it has settled by step {self.settles_at:,}"
+        return f"{settled}, but {self._dip}" if self._dip else settled
 
     def __str__(self) -> str:
         rows = [["target", assignments(self.target)], ["multipliers", numbers(self.multipliers)]] if self.target else []
@@ -80,14 +101,7 @@ class Control(Printable):
             rows.append(
                 ["from beside it", "the simulated orbit " + ("converges" if self.confirmed else "does not converge")]
             )
-            rows.append(
-                [
-                    "from the start",
-                    "it does not converge"
-                    if self.settles_at is None
-                    else f"it has settled by step {self.settles_at:,}",
-                ]
-            )
+            rows.append(["from the start", self._from_the_start()])
         head = f"{self.model.name}: {self.method} control" + f" through {self.through}" * bool(self.through)
         return "\n".join(filter(None, [head, table(rows), *paragraphs(self.notes)]))
 
@@ -283,25 +297,42 @@ def _ogy(
     )
 
 
+def _first_dip(model: Model, states: np.ndarray, first_step: int) -> _Dip | None:
+    if not model.infected:
+        return None
+    below = np.argwhere(states < -_ROUNDING * np.abs(model._start).sum())
+    if not len(below):
+        return None
+    step, row = below[0]
+    return _Dip(list(model.state)[row], first_step + int(step))
+
+
 def _simulated(result: Control, local: Local, x: np.ndarray, unit: np.ndarray) -> Control:
     model = result.controlled
     assert model is not None and result.gain is not None
 
-    def settling(y: np.ndarray, within: float) -> int | None:
+    def follow(y: np.ndarray, within: float) -> tuple[int | None, _Dip | None]:
+        """The step by which the orbit from `y` has settled, and its first negative compartment."""
+        dip = None
         for chunk in range(_MOST_CHUNKS):
             states = np.asarray(kernels.orbit(model, y, steps=_CHUNK))
+            dip = dip or _first_dip(model, states, chunk * _CHUNK)
             away, y = ~(np.abs((states - x) / unit).max(axis=1) <= within), states[-1]
             if not away[-_CHUNK // 10 :].any():
-                return chunk * _CHUNK + 1 + int(np.flatnonzero(away).max(initial=-1))
+                return chunk * _CHUNK + 1 + int(np.flatnonzero(away).max(initial=-1)), dip
             if not np.isfinite(y).all():
                 break
-        return None
+        return None, dip
 
     effort = np.abs(np.array(list(result.gain.values())) * unit).sum() if result.method != "hybrid" else 0.0
     offset = min(1e-3, 0.02 * result.bound / (effort + 1e-300) if result.bound else 0.01 / (effort / unit.min() + 1))
     beside = local.prepared.totals.onto_level(x + offset * unit * (1 + 0.3 * np.cos(np.arange(len(x)))), x)
-    confirmed, start = settling(beside, 1e-3 * offset) is not None, np.array(result.model._start)
-    result = replace(result, confirmed=confirmed, settles_at=settling(start, 1e-6), _beside=local.named(beside))
+    confirmed = follow(beside, 1e-3 * offset)[0] is not None
+    settles_at, dip = follow(np.array(result.model._start), 1e-6)
+    result = replace(result, confirmed=confirmed, settles_at=settles_at, _beside=local.named(beside))
+    if dip:
+        warning = f"Warning: {dip} of the controlled orbit from the start, which has no biological meaning."
+        result = _noted(replace(result, negative=True, _dip=dip), warning)
     if confirmed and result.settles_at is None:
         return _noted(
             result, "The control works near the equilibrium, but does not capture the orbit from the model's start."

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 import jaxepi
 from jaxepi import JaxepiError
 from jaxepi.analysis.gains import Reach
+from jaxepi.cli.output import jsonable
 from tests.maps import HENON
 
 SIS = jaxepi.models.sis_treatment.set(delta=2.995)
@@ -29,6 +30,16 @@ def test_the_feedback_triangle():
     assert len(result.plot().axes) == 3
 
 
+def test_an_orbit_that_settles_by_way_of_a_negative_compartment_says_so():
+    result = jaxepi.control(jaxepi.models.sir_treatment.set(delta=0.44), "feedback")
+    step = np.flatnonzero(jaxepi.orbit(result.controlled, steps=result.settles_at)["S"] < 0)[0]
+    said = f"S is negative at step {step}"
+    assert f"settled by step {result.settles_at}, but {said}" in str(result) and said in result.notes[0]
+    assert list(jsonable(result).items())[-1] == ("negative", True)
+    calm = jaxepi.control(result.model, "hybrid")
+    assert calm.negative is False and "negative" not in str(calm)
+
+
 def test_poles_on_a_chosen_equation(float64):
     result = jaxepi.control(SIS, "feedback", state="I", poles=[0.3 + 0.4j, 0.3 - 0.4j])
     J = jaxepi.kernels.jacobian(result.controlled, result.target)
@@ -48,6 +59,7 @@ def test_ogy_captures_the_henon_attractor_within_its_bound():
     assert result.confirmed and result.settles_at > 0 and result.target["x"] == pytest.approx(0.6313544771)
     assert np.abs(result.controlled_multipliers) == pytest.approx([abs(result.multipliers[1]), 0], abs=1e-9)
     x, y = jaxepi.orbit(result.controlled, steps=result.settles_at).states.T
+    assert x.min() < 0 and not result.negative  # a general map has no compartments
     assert np.abs((1 + y[:-1] - x[1:]) - 1.4 * x[:-1] ** 2).max() <= 0.05 * (x**2).max()
 
 

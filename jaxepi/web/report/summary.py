@@ -83,6 +83,7 @@ def _negative(found: Findings) -> list[str]:
         places.append(_where(found, mask))
     if found.plane and (share := View(found.plane, {}).negative().mean()):
         places.append(f"{_in_atlas(share)} (hatched)")
+    places += [f"under {item.method} control" for item in found.controls if item.negative]
     said = f"A compartment goes below zero {'; '.join(places)}. Such an orbit has no biological meaning."
     return [f"<b>Negative compartments.</b> {said}"] * bool(places)
 
