@@ -13,6 +13,7 @@ from jaxepi.core.model import Model
 from jaxepi.core.skeleton import Skeleton
 from jaxepi.store.atlas import Atlas
 from jaxepi.sweep import run
+from jaxepi.sweep.axes import warn_of_pairs
 from jaxepi.sweep.plan import Plan, Resources, make_plan
 from jaxepi.sweep.schedule import Budget
 
@@ -40,7 +41,8 @@ def atlas(
 
     `axes` maps parameters or initial values to the values to try, and the arrays follow its order. With `out` the
     atlas streams to an HDF5 file: the same call resumes an unfinished one and reuses a finished one, and any other
-    file there is replaced only with `force`. `layers` computes only those named.
+    file there is replaced only with `force`. `layers` computes only those named. A tuple such as (1, 3) is two
+    values, not a range, and gets a warning.
 
     Orbits are followed in rounds of doubling length until each is decided. `transient` and `steps` are the least
     number of steps to drop and to measure on one that does not settle. With `adaptive=False` every cell runs
@@ -54,6 +56,7 @@ def atlas(
     """
     budget, resources = Budget.checked(transient, steps, adaptive), Resources(device, threads, client)
     plan = with_curves(make_plan(model, axes, layers, budget, precision, resources, starts), curves, max_period)
+    warn_of_pairs(axes)
     return run.in_memory(plan, progress) if out is None else run.to_file(plan, check_output(out), force, progress)
 
 

@@ -20,6 +20,7 @@ from jaxepi.store.atlas import Atlas
 from jaxepi.store.grid import columns
 from jaxepi.store.layers import LAYERS, ORBIT_LAYERS
 from jaxepi.sweep import run
+from jaxepi.sweep.axes import warn_of_pairs
 from jaxepi.sweep.batch import Batch, put, take
 from jaxepi.sweep.classify import classify
 from jaxepi.sweep.coexistence import same_attractor
@@ -102,6 +103,7 @@ def basins(
     path = None if out is None else check_output(out)
     if path and path.exists() and not force:
         raise JaxepiError(f"{path} exists. {run.FORCE}")
+    warn_of_pairs(axes)
     run.check_memory(plan, 8)
     batch = plan.job.prepared.batch(columns(plan.recipe.axes))
     fates = _classify_all(plan, batch, progress)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -45,6 +46,18 @@ def check_axes(model: Model, axes: Mapping[str, Any]) -> dict[str, np.ndarray]:
     if len(checked) > 16:
         raise JaxepiError(f"There are {len(checked)} axes; the limit is 16.")
     return checked
+
+
+def warn_of_pairs(axes: Mapping[str, Any]) -> None:
+    """A pair is a range to `scan`, but two cells to a grid. Call this from the public function, on checked axes."""
+    for name, values in axes.items():
+        if isinstance(values, tuple) and len(values) == 2:
+            first, last = map(float, values)
+            warnings.warn(
+                f"The axis '{name}' has only the two values {first!r} and {last!r}. For the range between them, write "
+                f"np.linspace({first!r}, {last!r}, 200). For just these two, write the list [{first!r}, {last!r}].",
+                stacklevel=3,  # the caller of the public function
+            )
 
 
 def check_ranges(model: Model, ranges: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
