@@ -12,8 +12,9 @@ from jaxepi.analysis.attractor import Attractor, find_attractor
 from jaxepi.analysis.equilibria import Equilibrium, Survey, equilibria, survey
 from jaxepi.analysis.local import Local
 from jaxepi.analysis.orbit import orbit
+from jaxepi.analysis.texts import analysis_text
 from jaxepi.core.model import Model
-from jaxepi.core.printing import Printable, assignments, number, paragraphs
+from jaxepi.core.printing import Printable, assignments, number
 from jaxepi.sweep.batch import Batch, Prepared, prepare
 from jaxepi.sweep.inspection import float64_on_cpu
 from jaxepi.sweep.schedule import Budget
@@ -41,14 +42,7 @@ class Analysis(Printable):
         return draw_analysis(self, orbit(self.model, steps=3000))
 
     def __str__(self) -> str:
-        head = [
-            f"{self.model.name}: {assignments(self.model.params, 10)}",
-            f"start: {assignments(self.model.state, 10)}",
-        ]
-        if self.model.infected:
-            head.append("R0 is undefined" if self.r0 is None else f"R0 = {number(self.r0)}")
-        blocks = ["\n".join(head), *map(str, self.equilibria), str(self.attractor), "\n".join(paragraphs(self.notes))]
-        return "\n\n".join(filter(None, blocks))
+        return analysis_text(self)
 
 
 def analyze(model: Model, *, transient: int | None = None, steps: int | None = None, adaptive: bool = True) -> Analysis:

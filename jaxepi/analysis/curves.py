@@ -20,9 +20,10 @@ from jaxepi.analysis.local import Local, precompile
 from jaxepi.analysis.problems import CriticalProblem
 from jaxepi.analysis.scan import scan_line
 from jaxepi.analysis.seeds import SEED_PLACES, Window, open_window, sampled_equilibria
+from jaxepi.analysis.texts import curves_text
 from jaxepi.core.errors import whole_number
 from jaxepi.core.model import Model
-from jaxepi.core.printing import Printable, assignments, number, paragraphs, table, words
+from jaxepi.core.printing import Printable, assignments, words
 from jaxepi.core.skeleton import Curve, Point
 from jaxepi.sweep.batch import take
 from jaxepi.sweep.inspection import float64_on_cpu
@@ -58,26 +59,7 @@ class Curves(Printable):
         return draw_curves(self, ax)
 
     def __str__(self) -> str:
-        a, b = self.ranges
-        blocks = [
-            f"{self.model.name}: "
-            + ", ".join(f"{k} from {number(lo)} to {number(hi)}" for k, (lo, hi) in self.ranges.items())
-        ]
-        rows = [["curve", "period", "on", f"from ({a}, {b})", "to", "criticality"]]
-        for curve in self.curves:
-            ends = [f"({number(curve.params[a][k], 5)}, {number(curve.params[b][k], 5)})" for k in (0, -1)]
-            kinds, verdicts = (
-                ", ".join(map(words, dict.fromkeys(filter(None, along[1:-1])))) or "-"
-                for along in (curve.kind, curve.criticality)
-            )
-            rows.append([words(curve.type), str(curve.period), kinds, *ends, verdicts])
-        blocks.append(table(rows, 0) if self.curves else "No bifurcation curve was found in this window.")
-        rows = [["point", "period", "on", a, b, "next coefficient"]]
-        for point in self.points:
-            place = (number(value, 9) for value in point.params.values())
-            rows.append([words(point.type), str(point.period), words(point.kind), *place, number(point.coefficient)])
-        blocks += [table(rows, 0)] * bool(self.points)
-        return "\n\n".join(filter(None, [*blocks, "\n".join(paragraphs(self.notes))]))
+        return curves_text(self)
 
 
 def curves(model: Model, ranges: Mapping[str, tuple[float, float]], *, max_period: int = 1) -> Curves:

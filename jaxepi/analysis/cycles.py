@@ -13,10 +13,11 @@ from jaxepi import kernels
 from jaxepi.analysis.equilibria import survey
 from jaxepi.analysis.local import Local
 from jaxepi.analysis.orbit import orbit
+from jaxepi.analysis.texts import cycles_text
 from jaxepi.core.classes import Stability
 from jaxepi.core.errors import JaxepiError, whole_number
 from jaxepi.core.model import Model
-from jaxepi.core.printing import Printable, assignments, number, numbers, paragraphs, table
+from jaxepi.core.printing import Printable
 from jaxepi.kernels._polish import Polished
 from jaxepi.sweep.axes import check_ranges
 from jaxepi.sweep.batch import Batch, prepare
@@ -57,20 +58,7 @@ class Cycles(Printable):
         return draw_cycles(self, orbit(self.model, transient=500, steps=20_000), ax)
 
     def __str__(self) -> str:
-        box = ", ".join(f"{name} from {number(low, 4)} to {number(high, 4)}" for name, (low, high) in self.box.items())
-        count = len(self.cycles)
-        blocks = [
-            f"{self.model.name}: {count or 'no'} cycle{'s' * (count != 1)} of period {self.period} found with {box}"
-        ]
-        for k, cycle in enumerate(self.cycles[:30], 1):
-            points = table([[assignments(point, 10)] for point in cycle.points[: 32 if count <= 6 else 1]], 3)
-            blocks.append(
-                f"{k}. {cycle.stability}{', infeasible' * (cycle.kind == 'infeasible')}; "
-                f"multipliers {numbers(cycle.multipliers)}\n{points}"
-            )
-        return "\n".join(
-            blocks + ["The JSON output has every point of every cycle."] * (count > 6) + paragraphs(self.notes)
-        )
+        return cycles_text(self)
 
 
 def cycles(model: Model, period: int, box: Mapping[str, tuple[float, float]] | None = None) -> Cycles:

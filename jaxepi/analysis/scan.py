@@ -18,10 +18,11 @@ from jaxepi.analysis.coefficients import compiled_forms
 from jaxepi.analysis.local import Local, precompile
 from jaxepi.analysis.problems import Problem
 from jaxepi.analysis.seeds import SEED_PLACES, Window, cycle_seeds, open_window, sampled_attractors, sampled_equilibria
+from jaxepi.analysis.texts import scan_text
 from jaxepi.core import names
 from jaxepi.core.errors import whole_number
 from jaxepi.core.model import Model
-from jaxepi.core.printing import Printable, assignments, number, paragraphs, table, words
+from jaxepi.core.printing import Printable, number
 from jaxepi.kernels._newton import Roots
 from jaxepi.sweep.classify import classify
 from jaxepi.sweep.fates import Fates
@@ -81,25 +82,7 @@ class Scan(Printable):
         return draw_diagram(self, name, orbits, ax)
 
     def __str__(self) -> str:
-        name, lines = self.parameter, []
-        head = f"{self.model.name}, {name} from {number(self.range[0])} to {number(self.range[1])}"
-        rows = [["", name, "type", "period", "on", "coefficient", "criticality", "born"]]
-        for k, item in enumerate(self.bifurcations, 1):
-            place = [str(k), number(item.params[name], 10), words(item.type), str(item.period), words(item.kind)]
-            rows.append([*place, number(item.coefficient), item.direction or item.criticality or "-", item.side or "-"])
-            if item.period == 1 and item.kind != "infeasible":
-                details = [["at", assignments(item.state)]]
-                details += [["transversality", number(item.transversality)]] * (item.transversality is not None)
-                details += [
-                    [f"d{name}/d", ", ".join(f"{k}: {number(v, 5)}" for k, v in item.sensitivity.items())]
-                ] * bool(item.sensitivity)
-                details += [["as an ODE", str(item.continuous)]] * bool(item.continuous)
-                details += [["warning", warning] for warning in item.warnings]
-                lines.append(
-                    f"{k}. {words(item.type)} at {name} = {number(item.params[name], 10)}\n{table(details, 3)}"
-                )
-        listed = table(rows, 0) if self.bifurcations else "No bifurcation was found in this range."
-        return "\n\n".join(filter(None, [head, listed, *lines, "\n".join(paragraphs(self.notes))]))
+        return scan_text(self)
 
 
 def scan(model: Model, ranges: Mapping[str, tuple[float, float]], *, max_period: int = 16) -> Scan:

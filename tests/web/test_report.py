@@ -104,6 +104,18 @@ def test_negative_compartments_are_warned_of():
     assert summary.warnings(calm) == [] and calm.controls == []
 
 
+def test_a_control_that_goes_negative_is_warned_of_and_infeasible_equilibria_are_folded_away():
+    found = findings.investigate(SIS.set(delta=0.3, beta=0.6), {"delta": (0.2, 0.3)})
+    shown, folded = (piece for piece in sections.equilibria(found) if "<table>" in piece)
+    assert "infeasible" not in shown and folded.startswith("<details") and "infeasible" in plain(folded)
+    overshooting = SIS.set(delta=0.3, S=1.0, I=5.6)
+    found = replace(found, controls=[jaxepi.control(overshooting, method) for method in ("hybrid", "feedback")])
+    assert "below zero under hybrid control" in summary.warnings(found)[0]
+    section = "".join(sections.control(found))
+    assert rows(section, "control")[0][-1].endswith("but goes negative") and "S is negative at step 1" in section
+
+
+@pytest.mark.filterwarnings("error::UserWarning")  # a range is not mistaken for two cells
 def test_a_trapped_orbit_is_called_trapped():
     found = findings.investigate(LINE.set(k=1, g=10), {"g": (9, 12)})
     found = replace(found, plane=jaxepi.atlas(found.model, {"g": [1.5, 10], "x": [0.3, 0.4]}))

@@ -65,7 +65,9 @@ class Findings:
 
     @property
     def minor(self) -> list[Bifurcation]:
-        return [item for item in self.scan.bifurcations if not _matters(item)]
+        """Those of unstable cycles, then the infeasible ones."""
+        others = [item for item in self.scan.bifurcations if not _matters(item)]
+        return sorted(others, key=lambda item: item.kind == "infeasible")
 
 
 def _matters(item: Bifurcation) -> bool:

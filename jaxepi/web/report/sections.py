@@ -9,8 +9,11 @@ import numpy as np
 
 from jaxepi.analysis.attractor import Attractor
 from jaxepi.analysis.bifurcations import Bifurcation
+from jaxepi.analysis.control import Control
+from jaxepi.analysis.equilibria import Equilibrium
 from jaxepi.core import names
 from jaxepi.core.printing import words
+from jaxepi.core.skeleton import Point
 from jaxepi.plot.curves import CODES
 from jaxepi.plot.gaps import TRAPPED
 from jaxepi.store.atlas import Atlas
@@ -65,6 +68,19 @@ def model(found: Findings) -> list[str]:
     return [typeset, f"<p>{' '.join(said)}</p>", table("values", "The given values.", head, rows)]
 
 
+def _equilibrium_table(key: str, caption: str, found: Findings, items: Sequence[Equilibrium]) -> str:
+    rows: list[list[Cell | str]] = []
+    for item in items:
+        verdict = item.stability or "undecided"
+        if item.continuum:
+            verdict += ", one of a continuum"
+        place: list[Cell | str] = [*_kind(item.kind), *map(value, item.state.values())]
+        rows.append([*place, multipliers(item.multipliers), value(item.spectral_radius), verdict])
+    kind = ["Kind"] if found.model.infected else []
+    head: list[Cell | str] = [*kind, *map(symbol, found.model.state), "Multipliers", "Spectral radius", "Stability"]
+    return table(key, caption, head, rows)
+
+
 def equilibria(found: Findings) -> list[str]:
     analysis, parts = found.analysis, []
     if analysis.r0 is not None:
@@ -72,20 +88,12 @@ def equilibria(found: Findings) -> list[str]:
             f"<p>At the given values {R0} = <b>{critical(analysis.r0).html}</b>, "
             "the spectral radius of the next-generation matrix.</p>"
         )
-    rows: list[list[Cell | str]] = [
-        [
-            *_kind(item.kind),
-            *map(value, item.state.values()),
-            multipliers(item.multipliers),
-            value(item.spectral_radius),
-            (item.stability or "undecided") + ", one of a continuum" * item.continuum,
-        ]
-        for item in analysis.equilibria
-    ]
-    head: list[Cell | str] = [*["Kind"] * bool(found.model.infected), *map(symbol, found.model.state)]
-    if rows:
+    if feasible := [item for item in analysis.equilibria if item.kind != "infeasible"]:
         caption = "Equilibria at the given values. A sink has every multiplier inside the unit circle."
-        parts.append(table("equilibria", caption, [*head, "Multipliers", "Spectral radius", "Stability"], rows))
+        parts.append(_equilibrium_table("equilibria", caption, found, feasible))
+    if others := [item for item in analysis.equilibria if item.kind == "infeasible"]:
+        listed = _equilibrium_table("infeasible-equilibria", "Equilibria with a negative compartment.", found, others)
+        parts.append(_folded(f"Infeasible equilibria: {len(others)}", listed))
     drawn = figures.picture(analysis.plot(), _orbit_caption(analysis.attractor), "The orbit and the multipliers")
     return [*parts, *_notes(analysis.notes), drawn]
 
@@ -193,6 +201,13 @@ def regimes(found: Findings) -> list[str]:
     ]
 
 
+def _controlled_orbit(item: Control) -> str:
+    if item.settles_at is None:
+        return "goes negative and does not settle" if item.negative else "does not settle"
+    settles = f"settles by step {item.settles_at:,}"
+    return f"{settles}, but goes negative" if item.negative else settles
+
+
 def control(found: Findings) -> list[str]:
     if not found.controls or found.controls[0].target is None:
         return ["<p>No unstable equilibrium in need of control was found, at the given values or in this range.</p>"]
@@ -217,8 +232,7 @@ def control(found: Findings) -> list[str]:
             region = Cell("near the gain used", "near the gain used") if item.gain else Cell("none", "none")
         gains = ((symbol(key), value(gain)) for key, gain in (item.gain or {}).items())
         used = joined(Cell(f"{k.html}&nbsp;=&nbsp;{v.html}", f"{k.latex} = {v.latex}") for k, v in gains)
-        settles = f"settles by step {item.settles_at:,}" if item.settles_at is not None else "does not settle"
-        rows.append([item.method, region, used, settles if item.gain else BLANK])
+        rows.append([item.method, region, used, _controlled_orbit(item) if item.gain else BLANK])
     head = ["Method", "Stabilising gains", "Gain used", "Orbit from the start"]
     parts.append(table("control", "The control range.", head, rows))
     parts += _notes(f"{item.method.capitalize()}: {note}" for item in found.controls for note in item.notes)
@@ -242,6 +256,16 @@ def atlas(found: Findings) -> list[str]:
     size = " × ".join(map(str, plane.shape))
     caption = f"The orbit from the start in {size} cells: {shares}. Curves mark where an equilibrium loses stability."
     parts = [figures.picture(plane.plot(), caption, "The atlas"), *_notes(filter(None, [found.no_curves]))]
+    if feasible := [point for point in plane.points if point.kind != "infeasible"]:
+        caption = "Codimension-2 points. R1 to R4 are the strong resonances 1:1 to 1:4."
+        parts.append(_point_table("points", caption, found, feasible))
+    if others := [point for point in plane.points if point.kind == "infeasible"]:
+        listed = _point_table("infeasible-points", "Codimension-2 points with a negative compartment.", found, others)
+        parts.append(_folded(f"Infeasible points: {len(others)}", listed))
+    return parts
+
+
+def _point_table(key: str, caption: str, found: Findings, points: Sequence[Point]) -> str:
     rows: list[list[Cell | str]] = [
         [
             words(point.type) + (f" ({CODES[point.type]})" if point.type in CODES else ""),
@@ -250,10 +274,8 @@ def atlas(found: Findings) -> list[str]:
             multipliers(point.multipliers),
             value(point.coefficient),
         ]
-        for point in sorted(plane.points, key=lambda point: point.kind == "infeasible")
+        for point in points
     ]
-    head: list[Cell | str] = ["Point", *["On"] * bool(found.model.infected), *map(symbol, plane.axes)]
-    if rows:
-        caption = "Codimension-2 points. R1 to R4 are the strong resonances 1:1 to 1:4."
-        parts.append(table("points", caption, [*head, "Multipliers", "Next coefficient"], rows))
-    return parts
+    kind = ["On"] if found.model.infected else []
+    head: list[Cell | str] = ["Point", *kind, *map(symbol, found.ranges), "Multipliers", "Next coefficient"]
+    return table(key, caption, head, rows)

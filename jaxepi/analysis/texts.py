@@ -1,0 +1,194 @@
+"""How the results that list many solutions are printed. Those with a negative compartment come last, and briefly."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from jaxepi.core.printing import assignments, number, numbers, paragraphs, table, words
+
+if TYPE_CHECKING:
+    from jaxepi.analysis.analyze import Analysis
+    from jaxepi.analysis.bifurcations import Bifurcation
+    from jaxepi.analysis.curves import Curves
+    from jaxepi.analysis.cycles import Cycle, Cycles
+    from jaxepi.analysis.equilibria import Equilibrium
+    from jaxepi.analysis.scan import Scan
+    from jaxepi.core.skeleton import Curve, Point
+
+_INFEASIBLE = "infeasible"
+_MOST_INFEASIBLE = 4
+_MOST_CYCLES, _MOST_CYCLES_IN_FULL, _MOST_POINTS = 30, 6, 32
+_BRIEF_DIGITS = 5
+
+
+def _joined(blocks: Iterable[str], between: str = "\n\n") -> str:
+    return between.join(filter(None, blocks))
+
+
+def _notes(notes: Iterable[str]) -> str:
+    return "\n".join(paragraphs(notes))
+
+
+def _spans(ranges: dict[str, tuple[float, float]], digits: int = 7) -> str:
+    return ", ".join(
+        f"{name} from {number(low, digits)} to {number(high, digits)}" for name, (low, high) in ranges.items()
+    )
+
+
+def _infeasible(what: str, rows: Sequence[Sequence[str]]) -> str:
+    """A line for each of the first few, and a count of the rest."""
+    if not rows:
+        return ""
+    lines = [f"Infeasible {what} (a compartment is negative):", table(rows[:_MOST_INFEASIBLE])]
+    if len(rows) > _MOST_INFEASIBLE:
+        lines.append(f"  and {len(rows) - _MOST_INFEASIBLE} more, which the JSON output lists")
+    return "\n".join(lines)
+
+
+def analysis_text(found: Analysis) -> str:
+    model = found.model
+    head = [f"{model.name}: {assignments(model.params, 10)}", f"start: {assignments(model.state, 10)}"]
+    if model.infected:
+        head.append("R0 is undefined" if found.r0 is None else f"R0 = {number(found.r0)}")
+    feasible = [str(item) for item in found.equilibria if item.kind != _INFEASIBLE]
+    others = [_brief_equilibrium(item) for item in found.equilibria if item.kind == _INFEASIBLE]
+    ending = [str(found.attractor), _infeasible("equilibria", others), _notes(found.notes)]
+    return _joined(["\n".join(head), *feasible, *ending])
+
+
+def _brief_equilibrium(item: Equilibrium) -> list[str]:
+    verdict = item.stability or "stability undecided"
+    if item.continuum:
+        verdict += ", one of a continuum"
+    return [assignments(item.state), verdict]
+
+
+def scan_text(found: Scan) -> str:
+    name = found.parameter
+    # Numbers are places in `bifurcations`, whatever the order of printing.
+    numbered = list(enumerate(found.bifurcations, 1))
+    feasible = [(k, item) for k, item in numbered if item.kind != _INFEASIBLE]
+    others = [(k, item) for k, item in numbered if item.kind == _INFEASIBLE]
+    blocks = [f"{found.model.name}, {_spans({name: found.range})}"]
+    if feasible:
+        blocks.append(_bifurcation_table(found, feasible))
+    else:
+        blocks.append(f"No {'feasible ' if others else ''}bifurcation was found in this range.")
+    first = next(iter(found.model.state))
+    which_point = f"A cycle's state is its point with the least {first}. The coefficient is taken there."
+    if _has_cycles(feasible):
+        blocks.append(which_point)
+    blocks += [_bifurcation_details(k, item, name) for k, item in feasible if item.period == 1]
+    blocks.append(_infeasible("bifurcations", [_brief_bifurcation(k, item, name) for k, item in others]))
+    if _has_cycles(others[:_MOST_INFEASIBLE]) and not _has_cycles(feasible):
+        blocks.append(which_point)
+    return _joined([*blocks, _notes(found.notes)])
+
+
+def _has_cycles(numbered: Sequence[tuple[int, Bifurcation]]) -> bool:
+    return any(item.period > 1 for _, item in numbered)
+
+
+def _cycle_state(item: Bifurcation) -> str:
+    return f"({numbers(item.state.values(), _BRIEF_DIGITS)})" if item.period > 1 else ""
+
+
+def _bifurcation_table(found: Scan, numbered: Sequence[tuple[int, Bifurcation]]) -> str:
+    name = found.parameter
+    state = f"state ({', '.join(found.model.state)})" if _has_cycles(numbered) else ""
+    rows = [["", name, "type", "period", "on", "coefficient", "criticality", "born", state]]
+    for k, item in numbered:
+        place = [str(k), number(item.params[name], 10), words(item.type), str(item.period), words(item.kind)]
+        nature = [number(item.coefficient), item.direction or item.criticality or "-", item.side or "-"]
+        rows.append([*place, *nature, _cycle_state(item)])
+    return table(rows, 0)
+
+
+def _bifurcation_details(k: int, item: Bifurcation, name: str) -> str:
+    rows = [["at", assignments(item.state)]]
+    if item.transversality is not None:
+        rows.append(["transversality", number(item.transversality)])
+    if item.sensitivity:
+        slopes = (f"{other}: {number(slope, _BRIEF_DIGITS)}" for other, slope in item.sensitivity.items())
+        rows.append([f"d{name}/d", ", ".join(slopes)])
+    if item.continuous:
+        rows.append(["as an ODE", str(item.continuous)])
+    rows += [["warning", warning] for warning in item.warnings]
+    return f"{k}. {words(item.type)} at {name} = {number(item.params[name], 10)}\n{table(rows, 3)}"
+
+
+def _brief_bifurcation(k: int, item: Bifurcation, name: str) -> list[str]:
+    at = f"{name} = {number(item.params[name], 10)}"
+    state = f"state {assignments(item.state, _BRIEF_DIGITS)}" if item.period > 1 else ""
+    return [str(k), at, words(item.type), f"period {item.period}", state]
+
+
+def curves_text(found: Curves) -> str:
+    a, b = found.ranges
+    curves = [_curve_row(curve, a, b) for curve in found.curves if not _wholly_infeasible(curve)]
+    points = [_point_row(point) for point in found.points if point.kind != _INFEASIBLE]
+    other_curves = [_brief_curve(curve, a, b) for curve in found.curves if _wholly_infeasible(curve)]
+    other_points = [_brief_point(point) for point in found.points if point.kind == _INFEASIBLE]
+    blocks = [f"{found.model.name}: {_spans(found.ranges)}"]
+    if curves:
+        blocks.append(table([["curve", "period", "on", f"from ({a}, {b})", "to", "criticality"], *curves], 0))
+    else:
+        blocks.append(f"No {'feasible ' if other_curves else ''}bifurcation curve was found in this window.")
+    if points:
+        blocks.append(table([["point", "period", "on", a, b, "next coefficient"], *points], 0))
+    blocks += [_infeasible("curves", other_curves), _infeasible("points", other_points)]
+    return _joined([*blocks, _notes(found.notes)])
+
+
+def _met_along(classes: Sequence[str | None]) -> list[str]:
+    """Without the ends of the curve, which often lie on the border to another class."""
+    return list(dict.fromkeys(filter(None, classes[1:-1])))
+
+
+def _wholly_infeasible(curve: Curve) -> bool:
+    return set(_met_along(curve.kind) or curve.kind) == {_INFEASIBLE}
+
+
+def _ends(curve: Curve, a: str, b: str) -> list[str]:
+    return [f"({numbers((curve.params[a][k], curve.params[b][k]), _BRIEF_DIGITS)})" for k in (0, -1)]
+
+
+def _curve_row(curve: Curve, a: str, b: str) -> list[str]:
+    kinds, verdicts = (", ".join(map(words, _met_along(along))) or "-" for along in (curve.kind, curve.criticality))
+    return [words(curve.type), str(curve.period), kinds, *_ends(curve, a, b), verdicts]
+
+
+def _brief_curve(curve: Curve, a: str, b: str) -> list[str]:
+    first, last = _ends(curve, a, b)
+    return [words(curve.type), f"period {curve.period}", f"from {first} to {last}"]
+
+
+def _point_row(point: Point) -> list[str]:
+    place = (number(value, 9) for value in point.params.values())
+    return [words(point.type), str(point.period), words(point.kind), *place, number(point.coefficient)]
+
+
+def _brief_point(point: Point) -> list[str]:
+    return [words(point.type), f"period {point.period}", assignments(point.params)]
+
+
+def cycles_text(found: Cycles) -> str:
+    count = len(found.cycles)
+    counted = "1 cycle" if count == 1 else f"{count or 'no'} cycles"
+    blocks = [f"{found.model.name}: {counted} of period {found.period} found with {_spans(found.box, 4)}"]
+    numbered = list(enumerate(found.cycles, 1))
+    feasible = [(k, cycle) for k, cycle in numbered if cycle.kind != _INFEASIBLE]
+    others = [_brief_cycle(k, cycle) for k, cycle in numbered if cycle.kind == _INFEASIBLE]
+    in_full = len(feasible) <= _MOST_CYCLES_IN_FULL
+    for k, cycle in feasible[:_MOST_CYCLES]:
+        points = cycle.points[: _MOST_POINTS if in_full else 1]
+        blocks.append(f"{k}. {cycle.stability}; multipliers {numbers(cycle.multipliers)}")
+        blocks.append(table([[assignments(point, 10)] for point in points], 3))
+    if not in_full:
+        blocks.append("The JSON output has every point of every cycle.")
+    return _joined([*blocks, _infeasible("cycles", others), _notes(found.notes)], "\n")
+
+
+def _brief_cycle(k: int, cycle: Cycle) -> list[str]:
+    return [f"{k}.", cycle.stability, f"through {assignments(cycle.points[0])}"]
