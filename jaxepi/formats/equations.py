@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxepi.core.errors import JaxepiError, shorten
@@ -27,13 +28,22 @@ class Equations:
     results: tuple[Node, ...]
 
     def __call__(self, x: State, params: Mapping[str, Array]) -> list[Any]:
-        scope = {**params, **dict(zip(self.states, x))}
+        return self.at({**params, **dict(zip(self.states, x))}, jnp)
+
+    def at(self, values: Mapping[str, Any], xp: Any = np) -> list[Any]:
+        """The results for `values` of the states and parameters, where `xp` is numpy or jax.numpy."""
+        scope = dict(values)
         for name, node in self.terms.items():
-            scope[name] = evaluate(node, scope, jnp)
-        return [evaluate(node, scope, jnp) for node in self.results]
+            scope[name] = evaluate(node, scope, xp)
+        return [evaluate(node, scope, xp) for node in self.results]
 
 
-def link(states: tuple[str, ...], terms: Mapping[str, Node], results: tuple[Node, ...]) -> Equations:
+def link(
+    states: tuple[str, ...],
+    terms: Mapping[str, Node],
+    results: tuple[Node, ...],
+    lines: Mapping[str, int] | None = None,
+) -> Equations:
     """Order the named terms, so that each is computed once, after those that it uses."""
     size = sum(1 for node in (*terms.values(), *results) for _ in walk(node))
     if size > MOST_NODES:
@@ -43,5 +53,6 @@ def link(states: tuple[str, ...], terms: Mapping[str, Node], results: tuple[Node
         order = list(graphlib.TopologicalSorter(uses).static_order())
     except graphlib.CycleError as error:
         circle = shorten(" -> ".join(reversed(error.args[1])), 200)
-        raise JaxepiError(f"Named terms are defined by each other: {circle}. Break the circle.") from None
+        place = f"line {min(lines[name] for name in error.args[1])}: " if lines else ""
+        raise JaxepiError(f"{place}Named terms are defined by each other: {circle}. Break the circle.") from None
     return Equations(states, {name: terms[name] for name in order}, results)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 import math
 import operator
 from collections.abc import Mapping
@@ -11,7 +12,10 @@ import numpy as np
 
 from jaxepi.core.errors import JaxepiError
 from jaxepi.formats.parser import Parser
-from jaxepi.formats.syntax import COMPARISONS, Call, Name, Node, Number
+from jaxepi.formats.syntax import COMPARISONS, SPECIAL, XPPAUT_DIVISOR, XPPAUT_MOD, Call, Name, Node, Number
+
+# What XPPAUT divides by in place of zero.
+XPPAUT_ZERO = 2.23e-15
 
 _OPERATORS: dict[str, Any] = {
     "+": operator.add,
@@ -29,10 +33,10 @@ def evaluate(node: Node, scope: Mapping[str, Any], xp: Any = np) -> Any:
     if isinstance(node, Name):
         return scope[node.name]
     if isinstance(node, Call):
-        return _apply(node.function, [evaluate(argument, scope, xp) for argument in node.arguments], xp)
+        return apply(node.function, [evaluate(argument, scope, xp) for argument in node.arguments], xp)
     value = evaluate(node.first, scope, xp)
     for sign, operand in node.rest:
-        value = _apply(sign, [value, evaluate(operand, scope, xp)], xp)
+        value = apply(sign, [value, evaluate(operand, scope, xp)], xp)
     return value
 
 
@@ -48,7 +52,7 @@ def _is_constant(value: Any) -> bool:
     return type(value) is float
 
 
-def _apply(function: str, arguments: list[Any], xp: Any) -> Any:
+def apply(function: str, arguments: list[Any], xp: Any = np) -> Any:
     if all(map(_is_constant, arguments)):
         # NumPy gives inf and NaN where Python raises, and a Python float takes the caller's precision.
         with np.errstate(all="ignore"):
@@ -75,4 +79,17 @@ def _compute(function: str, arguments: list[Any], xp: Any) -> Any:
             beats = other < best if function == "min" else other > best
             best = xp.where(beats | (other != other), other, best)
         return best
+    if function in SPECIAL:
+        # Both are slow to import, and seldom needed.
+        special = importlib.import_module("scipy.special" if xp is np else "jax.scipy.special")
+        return getattr(special, SPECIAL[function])(*arguments)
+    if function == "heav":
+        return 1 - _compute("<", [arguments[0], 0.0], xp)
+    if function == "not":
+        return _compute("==", [arguments[0], 0.0], xp)
+    if function == XPPAUT_DIVISOR:
+        return xp.where(arguments[0] == 0, XPPAUT_ZERO, arguments[0])
+    if function == XPPAUT_MOD:
+        remainder = xp.fmod(*arguments)
+        return xp.where(remainder < 0, remainder + arguments[1], remainder)
     return getattr(xp, function)(*arguments)

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from jaxepi.core import names
 from jaxepi.core.errors import shorten, suggest
-from jaxepi.formats.syntax import ARITY, COMPARISONS, OTHER_SPELLINGS, Call, Chain, Name, Node, Number
+from jaxepi.formats.syntax import ARITY, COMPARISONS, OTHER_SPELLINGS, UNRESERVED, Call, Chain, Name, Node, Number
 from jaxepi.formats.tokens import Token, fail, tokenise
 
 MOST_NESTING = 50
@@ -119,7 +119,8 @@ class Parser:
     def call(self, token: Token) -> Node:
         function = OTHER_SPELLINGS.get(token.text.lower(), token.text.lower())
         word = shorten(token.text)
-        if function not in ARITY:
+        redefined = token.text.lower() in UNRESERVED and names.find(token.text, self.known)
+        if function not in ARITY or redefined:
             if names.find(token.text, self.known) or token.text in ("pi", "π"):
                 self.fail(
                     f"'{word}' is not a function. Write {word}*(...) for a product, and plain {word} for its value."

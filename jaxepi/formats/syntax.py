@@ -39,10 +39,23 @@ ELEMENTARY = frozenset(
     {"exp", "expm1", "log", "log10", "log2", "log1p", "sqrt", "abs", "sign", "floor", "ceil"}
     | {"sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh"}
 )
-ARITY = dict.fromkeys(ELEMENTARY, 1) | {"min": 2, "max": 2, "mod": 2, "arctan2": 2, "where": 3}
+# Each name, with that of the function in scipy.special and jax.scipy.special.
+SPECIAL = {"erf": "erf", "erfc": "erfc", "lgamma": "gammaln"}
+# These are functions only in a model that gives the word no meaning of its own.
+UNRESERVED = frozenset({*SPECIAL, "heav", "flr", "not"})
+# XPPAUT's own arithmetic, which is put into a tree but cannot be typed.
+XPPAUT_MOD, XPPAUT_DIVISOR = "xppmod", "nonzero"
+ARITY = dict.fromkeys([*ELEMENTARY, *SPECIAL, "heav", "not"], 1) | {
+    "min": 2,
+    "max": 2,
+    "mod": 2,
+    "arctan2": 2,
+    "where": 3,
+}
 OTHER_SPELLINGS = {"ln": "log", "asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2"} | {
     "minimum": "min",
     "maximum": "max",
+    "flr": "floor",
 }
 COMPARISONS = {"<": "less", "<=": "less_equal", ">": "greater", ">=": "greater_equal", "==": "equal", "!=": "not_equal"}
 

@@ -76,6 +76,26 @@ def test_every_function_runs_in_a_fused_kernel(float64):
 
 
 @pytest.mark.parametrize(
+    ("function", "value", "slope"),
+    [
+        ("erf", math.erf(0.5), 2 * math.exp(-0.25) / math.sqrt(math.pi)),
+        ("erfc", math.erfc(0.5), -2 * math.exp(-0.25) / math.sqrt(math.pi)),
+        ("lgamma", math.lgamma(0.5), -np.euler_gamma - 2 * math.log(2)),
+        ("heav", 1, 0),
+        ("flr", 0, 0),
+        ("not", 0, 0),
+    ],
+)
+def test_the_functions_of_xppaut_work_in_toml_and_reserve_no_word(function, value, slope, float64):
+    model = text_model({"x": f"{function}(x)"}, {"x": 0.5}, {"a": 1})
+    assert kernels.step(model)[0] == pytest.approx(value) == read_number(f"{function}(0.5)")
+    assert kernels.jacobian(model)[0, 0] == pytest.approx(slope)
+    assert kernels.step(text_model({"x": f"{function}*x"}, {"x": 0.5}, {function: 6}))[0] == 3
+    with pytest.raises(JaxepiError, match="not a function"):
+        text_model({"x": f"{function}(1 - x)"}, {"x": 0.5}, {function: 6})
+
+
+@pytest.mark.parametrize(
     ("text", "value"),
     [
         ("-2^2", -4),

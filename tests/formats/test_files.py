@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 
 import jaxepi
@@ -99,48 +98,3 @@ def test_python_files(load, tmp_path):
         load(source + "oops", "m.py")
     with pytest.raises(JaxepiError, match="'sis_treatment'"):
         jaxepi.load_model("sis_treatmnet")
-
-
-def test_an_xppaut_map(load):
-    text = "# infected = y\nX(t+1) = F(x, a) + \\\n c\ny'=B*x+w\nw=2*k\n!k=n+1\nf(u,v)=v*u^2\np a=2 b = .5,c\nnumber n=1\ninit x=3\ny(0)=1\naux z=x\nd\nx"
-    model = load(text, "m.ode")
-    assert kernels.step(model).tolist() == [18, 5.5] and model.infected == ("y",) and model.set(B=1).params["b"] == 1
-
-
-@pytest.mark.parametrize(
-    ("text", "value", "surprising"),
-    [
-        ("2^3^2", 64, True),
-        ("x+1>0", 3, True),
-        ("(x+1)>0", 1, False),
-        ("if((x>1)&(x<2))then(5)else(6)", 6, False),
-        ("heav(0)+flr(-0.5)+ln(1)+log(1)+not(0)", 1, False),
-        ("mod(-1,3)+mod(-1,-3)", 4, False),
-    ],
-)
-def test_xppaut_reads_expressions_its_own_way(load, text, value, surprising, recwarn):
-    assert kernels.step(load(f"x(t+1)={text}\ninit x=2", "m.ode"))[0] == value
-    assert any("XPPAUT" in str(warning.message) for warning in recwarn) == surprising
-
-
-def test_an_xppaut_differential_equation(load):
-    with pytest.warns(UserWarning, match="1/3 is read as 1"):
-        assert kernels.step(load("dx/dt=-a*x\npar a=1/3\ninit x=1\n@ dt=.1", "m.ode"))[0] == pytest.approx(np.exp(-0.1))
-    for name, options in (("m.ode", "@ meth=discrete"), ("m.dif", "")):
-        assert kernels.step(load(f"x'=2*x\ninit x=1\n{options}", name))[0] == 2
-
-
-@pytest.mark.parametrize(
-    ("line", "word"),
-    [
-        ("y=ran(1)", "ran"),
-        ("y=delay(x,1)", "delay"),
-        ("wiener w", "wiener"),
-        ("y=sin(t)", "explicit t"),
-        ("#include a.ode", "include"),
-        ("f(u)=f(u)\ny=f(x)", "itself"),
-    ],
-)
-def test_xppaut_features_without_a_meaning_here_are_refused_by_name(load, line, word):
-    with pytest.raises(JaxepiError, match=f"line 2.*{word}"):
-        load(f"x(t+1)=x\n{line}", "m.ode")

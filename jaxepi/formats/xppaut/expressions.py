@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 
 from jaxepi.core.errors import shorten, suggest
 from jaxepi.formats.parser import Parser
-from jaxepi.formats.syntax import ARITY, COMPARISONS, OTHER_SPELLINGS, Call, Chain, Node, Number
+from jaxepi.formats.syntax import ARITY, COMPARISONS, OTHER_SPELLINGS, Call, Chain, Node, Number, children
 from jaxepi.formats.tokens import Token
+from jaxepi.formats.xppaut.brackets import read_brackets
+from jaxepi.formats.xppaut.statements import warn
 
 REFUSED = frozenset(
     """ran normal poisson wiener markov global table special export delay del_shft shift ishift sum int bdry solv
     volt""".split()
 )
-_BUILT_IN: dict[str, tuple[int, Callable[..., Node]]] = {
-    "heav": (1, lambda x: Call(">=", (x, Number(0.0)))),
-    "flr": (1, lambda x: Call("floor", (x,))),
-    "not": (1, lambda x: Call("==", (x, Number(0.0)))),
-}
+_BESSEL = frozenset({"besselj", "bessely", "besseli"})
+# XPPAUT's own words for these hold whatever else the file declares.
+_ALWAYS_CALLS = frozenset({"heav", "flr", "not"})
+_ARITHMETIC = frozenset("+-*/")
+_MOST_IN_A_ROW = 4
 
 Functions = Mapping[str, tuple[int, Callable[..., Node]]]
 
@@ -28,11 +29,12 @@ class XppautParser(Parser):
     """`scope` maps each name, in lower case, to what it stands for. `functions` are the file's own."""
 
     def __init__(self, text: str, scope: Mapping[str, Node], functions: Functions, line: int) -> None:
-        super().__init__(text, scope)
+        super().__init__(read_brackets(text, functions, line), scope)
         self.scope, self.functions, self.line = scope, functions, line
+        self.used: set[str] = set()
 
     def surprise(self, reading: str) -> None:
-        warnings.warn(f"line {self.line}: {reading}, as XPPAUT does. Add brackets if you mean otherwise.", stacklevel=2)
+        warn(self.line, f"{reading}, as XPPAUT does. Add brackets if you mean otherwise.")
 
     def logical(self, operand: Callable[[], Node], arithmetic: tuple[str, str], sign: str) -> Node:
         """| ranks with + and -, and & with * and /."""
@@ -48,32 +50,58 @@ class XppautParser(Parser):
         return node
 
     def refuse_long_run(self, count: int) -> None:
-        if count > 4:
+        if count > _MOST_IN_A_ROW:
             self.fail("Too many of these signs in a row. Add brackets.")
 
     def expression(self) -> Node:
         first = self.position
         node = self.logical(self.product, ("+", "-"), "|")
+        signs = self.outer_signs(first)
+        if signs & COMPARISONS.keys() and signs & _ARITHMETIC:
+            self.surprise("a comparison binds as tightly as ^, so x+1>y is read as x+(1>y)")
+        elif signs & {"&", "|"} and signs & _ARITHMETIC:
+            self.surprise("& ranks with * and | with +, so a+b&c is read as a+(b&c) and a|b+c as (a|b)+c")
+        return node
+
+    def outer_signs(self, first: int) -> set[str]:
+        """The signs outside all brackets, from the token `first` to here."""
         level, signs = 0, set()
         for token in self.tokens[first : self.position]:
-            level += (token.text in ("(", "[", "{")) - (token.text in (")", "]", "}"))
-            signs |= {token.text} if not level else set()
-        if signs & COMPARISONS.keys() and signs & set("+-*/"):
-            self.surprise("a comparison binds as tightly as ^, so x+1>y is read as x+(1>y)")
-        return node
+            if token.text in ("(", "[", "{"):
+                level += 1
+            elif token.text in (")", "]", "}"):
+                level -= 1
+            elif level == 0:
+                signs.add(token.text)
+        return signs
 
     def product(self) -> Node:
         return self.logical(self.signed, ("*", "/"), "&")
 
     def power(self) -> Node:
+        is_not = self.next.text.lower() == "not" and "not" not in self.functions
         node, seen = self.atom(), []
+        # To XPPAUT, not is a sign like the minus, so it covers the powers and comparisons after its bracket.
+        if negated := is_not and isinstance(node, Call):
+            node = children(node)[0]
         while sign := self.take("^", *COMPARISONS):
             seen.append(sign)
             self.refuse_long_run(len(seen))
             node = Call(sign, (node, Call("neg", (self.atom(),)) if self.take("-") else self.atom()))
         if seen.count("^") > 1:
             self.surprise("a^b^c is read as (a^b)^c")
-        return node
+        elif set(seen[:-1]) & COMPARISONS.keys():
+            self.surprise("a<b<c is read as (a<b)<c, and a<b^c as (a<b)^c")
+        if negated and seen:
+            self.surprise("not(a)<b is read as not(a<b), and not(a)^b as not(a^b)")
+        return Call("not", (node,)) if negated else node
+
+    def follows_tight_sign(self) -> bool:
+        """Whether the name just taken comes after a sign that binds as tightly as *, which a negation does."""
+        before = [token.text for token in self.tokens[max(self.position - 3, 0) : self.position - 1]]
+        if before in (["-"], ["(", "-"], [",", "-"]):
+            return True
+        return bool(before) and before[-1] in ("*", "/", "&", "^", *COMPARISONS)
 
     def call(self, token: Token) -> Node:
         word = token.text.lower()
@@ -81,18 +109,24 @@ class XppautParser(Parser):
             return Call("where", (self.part(), self.part("then"), self.part("else")))
         if word in REFUSED:
             self.fail(f"'{word}' has no deterministic, autonomous meaning, so it cannot be analysed.", token)
-        if word not in self.functions and word not in _BUILT_IN:
-            if OTHER_SPELLINGS.get(word, word) not in ARITY and word not in self.scope:
-                self.fail(
-                    f"Unknown function '{shorten(word)}'. {suggest(word, [*self.functions, *_BUILT_IN, *ARITY])}", token
-                )
-            node = super().call(token._replace(text=word))
-            if isinstance(node, Call) and node.function == "mod":
-                return Call("mod", (node.arguments[0], Call("abs", node.arguments[1:])))
-            return node
-        (wanted, build), found = self.functions.get(word) or _BUILT_IN[word], self.arguments()
+        if word in self.functions:
+            return self.applied(token, *self.functions[word])
+        if word in _BESSEL:
+            self.fail(f"The Bessel function '{word}' is not supported.", token)
+        function = OTHER_SPELLINGS.get(word, word)
+        if word == "not" and self.follows_tight_sign():
+            warn(self.line, "XPPAUT miscalculates a&not(b), a*not(b) and the like; jaxepi does not. Write (not(b)).")
+        if word in _ALWAYS_CALLS:
+            return self.applied(token, 1, lambda argument: Call(function, (argument,)))
+        if function not in ARITY and word not in self.scope:
+            self.fail(f"Unknown function '{shorten(word)}'. {suggest(word, [*self.functions, *sorted(ARITY)])}", token)
+        return super().call(token._replace(text=word))
+
+    def applied(self, token: Token, wanted: int, build: Callable[..., Node]) -> Node:
+        found = self.arguments()
         if len(found) != wanted:
-            self.fail(f"{shorten(word)} takes {wanted} argument{'s' * (wanted > 1)}, not {len(found)}.", token)
+            noun = "argument" if wanted == 1 else "arguments"
+            self.fail(f"{shorten(token.text)} takes {wanted} {noun}, not {len(found)}.", token)
         return build(*found)
 
     def part(self, keyword: str = "") -> Node:
@@ -107,6 +141,7 @@ class XppautParser(Parser):
     def name(self, token: Token) -> Node:
         word = token.text.lower()
         if word in self.scope:
+            self.used.add(word)
             return self.scope[word]
         if word == "t":
             self.fail(
