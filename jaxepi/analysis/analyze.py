@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxepi.analysis.attractor import Attractor, find_attractor
-from jaxepi.analysis.equilibria import Equilibrium, Survey, equilibria, survey
+from jaxepi.analysis.equilibria import Equilibrium, equilibria, survey
 from jaxepi.analysis.local import Local
 from jaxepi.analysis.orbit import orbit
 from jaxepi.analysis.texts import analysis_text
+from jaxepi.analysis.threshold import checked_r0
 from jaxepi.core.model import Model
 from jaxepi.core.printing import Printable, assignments, number
-from jaxepi.sweep.batch import Batch, Prepared, prepare
+from jaxepi.sweep.batch import prepare
 from jaxepi.sweep.inspection import float64_on_cpu
+from jaxepi.sweep.roots import MOST_ROOTS
 from jaxepi.sweep.schedule import Budget
-from jaxepi.sweep.stability import reproduction_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_SAME_STATE = 1e-5  # relative distance within which a resting point is an equilibrium
+_UNSETTLED = "The orbit had not settled when the steps ran out, as happens very close to a bifurcation."
+_COLLAPSED = "The population fell below the smallest number and then met 0/0, so the orbit could not be followed."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,18 +58,49 @@ def analyze(model: Model, *, transient: int | None = None, steps: int | None = N
     """
     budget, prepared = Budget.checked(transient, steps, adaptive), prepare(model)
     batch, local = prepared.batch({}), Local(prepared)
-    with float64_on_cpu(), ThreadPoolExecutor(1) as pool:
+    with float64_on_cpu(), np.errstate(all="ignore"), ThreadPoolExecutor(1) as pool:
         # Compiles the search while the classifier compiles.
         pool.submit(survey, batch, 8)
         attractor, hints = find_attractor(batch, local, budget)
         found = survey(batch, 600, hints)
         listed, notes = equilibria(local, found.roots)
-    conserved = tuple({k: w for k, w in local.named(row).items() if w} for row in prepared.totals.weights)
-    notes += [_conservation_note(model, weights) for weights in conserved] + _r0_notes(prepared, batch, found, listed)
-    if attractor.regime == "undecided" and not attractor.trapped:
-        notes.append("The orbit had not settled when the steps ran out, as happens very close to a bifurcation.")
-    r0 = float(found.r0[0]) if np.isfinite(found.r0[0]) else None
+        attractor, doubts = _compared(attractor, listed, local)
+        r0, r0_notes = checked_r0(local, found.threshold, listed) if found.threshold else (None, [])
+    conserved = tuple({k: float(w) for k, w in zip(model.state, row) if w} for row in prepared.totals.weights)
+    notes += [_conservation_note(model, weights) for weights in conserved] + _angle_notes(local) + r0_notes + doubts
     return Analysis(model, r0, tuple(listed), attractor, conserved, tuple(notes))
+
+
+def _compared(attractor: Attractor, listed: list[Equilibrium], local: Local) -> tuple[Attractor, list[str]]:
+    """An orbit that has come to rest must have done so at a listed equilibrium that does not repel."""
+    if attractor.regime == "undecided" and not attractor.trapped:
+        return attractor, [_UNSETTLED if np.isfinite(list(attractor.mean.values())).all() else _COLLAPSED]
+    if attractor.regime != "fixed_point":
+        return attractor, []
+    x = np.array(list(attractor.points[0].values()))
+    size = local.angles.sized(np.abs(x)) + _SAME_STATE * np.abs(local.model._start)
+
+    def is_there(item: Equilibrium) -> bool:
+        offset = local.angles.shortest(np.array(list(item.state.values())) - x)
+        return bool((np.abs(offset) <= _SAME_STATE * size).all())
+
+    there = list(filter(is_there, listed))
+    # A list shows one point of a continuum, may be cut short, and leaves out an empty population that is 0/0.
+    partial = any(item.continuum for item in listed) or len(listed) >= MOST_ROOTS or not x.any()
+    if any(item.stability not in ("saddle", "source") for item in there) or (partial and not there):
+        return attractor, []
+    fault = "an equilibrium that repels" if there else "which did not pass as an equilibrium"
+    note = f"The orbit seemed to settle at {assignments(attractor.points[0])}, {fault}. So its fate is undecided."
+    undecided = replace(attractor, regime="undecided", period=0, points=(), dimension=None, disease_free=False)
+    return replace(undecided, trapped=bool(there)), [note]
+
+
+def _angle_notes(local: Local) -> list[str]:
+    states = list(local.model.state)
+    return [
+        f"{states[row]} is an angle: {number(start)} and {number(start + turn)} are the same point."
+        for row, start, turn in local.angles.each
+    ]
 
 
 def _conservation_note(model: Model, weights: dict[str, float]) -> str:
@@ -74,39 +110,3 @@ def _conservation_note(model: Model, weights: dict[str, float]) -> str:
         f"{total.replace('+ -', '- ')} = {number(level)} is conserved. Equilibria and stability are those of this "
         "level set, so the multiplier 1 is left out; the exponent 0 is kept."
     )
-
-
-def _r0_notes(prepared: Prepared, batch: Batch, found: Survey, listed: list[Equilibrium]) -> list[str]:
-    if found.disease_free is None:
-        return []
-    r0, infected = found.r0[0], list(batch.definition.infected_rows)
-    if not found.disease_free.found[0]:
-        return ["R0 is undefined: there is no disease-free equilibrium without a negative compartment."]
-    if prepared.infection.why_no_r0:
-        return [f"R0 is not given. {prepared.infection.why_no_r0}"]
-    if found.disease_free.singular[0]:
-        here = reproduction_number(batch, found.disease_free.x)[0]
-        at = assignments(dict(zip(prepared.model.state, found.disease_free.x[:, 0])))
-        return [
-            "R0 is undefined: the disease-free equilibrium is not isolated."
-            + f" At {at} it is {number(here)}." * bool(here >= 0)
-        ]
-    if np.isnan(r0):
-        return [
-            "R0 is undefined: at the disease-free equilibrium the infected do not leave, "
-            "or new infections are negative or unbounded."
-        ]
-    notes = []
-    if r0 < 1 and any(item.kind == "endemic" for item in listed):
-        notes.append(
-            "There is an endemic equilibrium although R0 < 1, so bringing R0 below 1 may not end the infection."
-        )
-    for item in listed:
-        if item.multipliers and np.allclose(list(item.state.values()), found.disease_free.x[:, 0], rtol=1e-6, atol=0):
-            others = np.delete(np.delete(item.jacobian, infected, 0), infected, 1)
-            if others.size and np.abs(np.linalg.eigvals(others)).max() > 1 + 1e-7:
-                notes.append(
-                    "The population does not settle even without infection, "
-                    "so R0 = 1 need not be the threshold for invasion."
-                )
-    return notes

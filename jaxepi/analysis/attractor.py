@@ -77,18 +77,19 @@ def find_attractor(batch: Batch, local: Local, budget: Budget) -> tuple[Attracto
         if regime == Regime.chaotic:
             dimension = kaplan_yorke(fates.lyapunov[:, 0])
         else:
-            rotation = rotation_number(states)
+            plain = np.delete(states, local.angles.rows, axis=1)
+            rotation = rotation_number(np.column_stack([plain, *local.angles.phasors(states.T)]))
             dimension = 1.0 if rotation is not None else float(max((fates.lyapunov > -1e-5).sum(), 1))
     attractor = Attractor(
         regime.name,
         period,
-        tuple(map(local.named, np.roll(cycle, -int(cycle[:, 0].argmin()) if period else 0, axis=0))),
+        tuple(map(local.named, local.from_least_point(cycle) if period else ())),
         tuple(whole_spectrum(fates.lyapunov, local.n)[:, 0].tolist()),
         rotation,
         dimension,
         local.named(fates.mean[:, 0]),
-        local.named(fates.minimum[:, 0]),
-        local.named(fates.maximum[:, 0]),
+        dict(zip(local.model.state, (fates.minimum[:, 0] + 0.0).tolist())),
+        dict(zip(local.model.state, (fates.maximum[:, 0] + 0.0).tolist())),
         bool(fates.negative[0]),
         bool(fates.disease_free[0]),
         bool(fates.trapped[0]),

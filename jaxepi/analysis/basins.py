@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_ATTRACTORS, _CLOUD, _CHECK = 64, 2**17, 2**12
+_MOST_ESCAPES = 256  # orbits that looked chaotic and then left; after so many, the rest count as undecided
 
 
 @dataclass(frozen=True)
@@ -177,11 +178,13 @@ def _group(batch: Batch, fates: Fates) -> tuple[np.ndarray, list[int], list[np.n
     samples: list[np.ndarray] = []
     floor = 1e-9 * np.abs(batch.start).max(axis=1, keepdims=True)
     pending = np.flatnonzero((fates.regime != Regime.diverged) & (fates.regime != Regime.undecided))
-    while len(pending) and len(leaders) < _MOST_ATTRACTORS:
+    for _ in range(_MOST_ATTRACTORS + _MOST_ESCAPES):
+        if not len(pending) or len(leaders) == _MOST_ATTRACTORS:
+            break
         first = pending[0]
         cloud = np.asarray(kernels.orbit(model, fates.point[:, first], steps=_CLOUD + _CHECK))
         if fates.period[first]:
-            members = same_attractor(take(fates, pending), take(fates, pending[:1]), floor)
+            members = same_attractor(take(fates, pending), take(fates, pending[:1]), floor, batch.prepared.angles)
         elif np.isfinite(cloud).all():
             members = (fates.period[pending] == 0) & _near_cloud(
                 batch.take(pending), fates.point[:, pending], cloud, 1e3 * floor[:, 0]

@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from jaxepi.analysis import dense
 from jaxepi.analysis.borders import find_border
 from jaxepi.analysis.branches import Event
 from jaxepi.analysis.coefficients import Coefficient, coefficient
 from jaxepi.analysis.continuation import outside
 from jaxepi.analysis.continuous import Continuous, continuous_verdict
-from jaxepi.analysis.corrector import Node, correct, unit
+from jaxepi.analysis.corrector import Node, at_least_point, correct, unit
 from jaxepi.analysis.local import Local
 from jaxepi.analysis.problems import CriticalProblem, Problem
 from jaxepi.kernels._normal_forms import critical_vectors
+
+_DOUBLE = 1e-5  # rounding parts a double multiplier by less, and evenly to both sides
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +52,18 @@ def resonance(multipliers: np.ndarray, within: float) -> int | None:
     return next((k for k in range(1, 5) if abs(critical**k - 1) < within), None)
 
 
+def _is_double(node: Node, kind: str) -> bool:
+    """Whether two multipliers are critical together, as always in a planar map that keeps areas."""
+    distances = np.abs(node.multipliers - (-1 if kind == "flip" else 1))
+    return bool((distances < _DOUBLE).sum() > 1 and abs(np.sort(distances)[1] - distances.min()) < _DOUBLE**1.5)
+
+
 def criticality(problem: Problem, node: Node, kind: str) -> tuple[Coefficient, str | None]:
     n = problem.local.n
     size = max(np.abs(node.z[:n]).max(), problem.typical.max())
     found = coefficient(problem.local, node.z, problem.period, "fold" if kind == "transcritical" else kind, size)
+    if kind != "neimark_sacker" and _is_double(node, kind):
+        return Coefficient(np.nan, True), "degenerate"
     if found.vanishes or (kind == "neimark_sacker" and resonance(node.multipliers, 1e-6)):
         return found, "degenerate"
     if kind in ("flip", "neimark_sacker"):
@@ -72,6 +83,8 @@ def _inward(problem: Problem, node: Node) -> int:
 
 
 def describe(event: Event) -> Bifurcation:
+    # A coefficient's size depends on the point of the cycle, which must not depend on where its branch was met.
+    crossing, event = event, event._replace(node=at_least_point(event.problem, event.node))
     problem, node, kind = event.problem, event.node, event.type
     local, period = problem.local, problem.period
     details: dict[str, Any] = dict.fromkeys(["coefficient", "criticality", "transversality", "side", "direction"])
@@ -88,7 +101,9 @@ def describe(event: Event) -> Bifurcation:
             warnings.append(
                 f"{where} the strong 1:{order} resonance: an invariant curve, if there is one, is short-lived."
             )
-        if kind == "transcritical" and details["criticality"] == "degenerate":
+        if kind != "neimark_sacker" and _is_double(node, kind):
+            warnings.append("Two multipliers are critical at once, so the usual normal form does not apply.")
+        elif kind == "transcritical" and details["criticality"] == "degenerate":
             warnings.append("The quadratic term vanishes, as at a pitchfork.")
         if (np.abs(node.multipliers) > 1 + 1e-6).any():
             warnings.append("Another multiplier is outside the unit circle, so what is born here is unstable.")
@@ -101,7 +116,7 @@ def describe(event: Event) -> Bifurcation:
         params={local.free[0]: float(node.z[-1])},
         state=local.named(node.z),
         multipliers=tuple(node.multipliers.tolist()),
-        sensitivity={name: moved(event, name) + 0.0 for name in local.model.params if name not in local.free},
+        sensitivity={name: moved(crossing, name) + 0.0 for name in local.model.params if name not in local.free},
         continuous=continuous_verdict(local, node.z, False) if at_rest else None,
         warnings=tuple(warnings),
         **details,
@@ -153,7 +168,7 @@ def _smooth_slope(event: Event, name: str) -> float:
     J = plane.linearise(z, scale).jacobian
     if not np.isfinite(J).all():
         return np.nan
-    shift = np.linalg.lstsq(J[:, :-1], -J[:, -1], rcond=1e-13)[0]
+    shift = dense.least_squares(J[:, :-1], -J[:, -1], rcond=1e-13)
     if np.abs(J[:, :-1] @ shift + J[:, -1]).max() > 1e-6 * np.abs(J).max():
         return np.nan
     return float(shift[-1] * scale[-2] / scale[-1]) * (abs(shift[-1]) > 1e-11)

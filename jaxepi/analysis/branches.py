@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxepi.analysis import continuation
+from jaxepi.analysis import continuation, dense
 from jaxepi.analysis.continuation import Path, both_ways, one_way, outside
 from jaxepi.analysis.corrector import Lost, Node, correct, locate, locate_singular, pin, unit
 from jaxepi.analysis.problems import Problem
 
 _MOST_BRANCHES = 300
+_CRITICAL = 1e-6  # how near the critical value a located multiplier must be
 
 
 class Event(NamedTuple):
@@ -33,7 +34,13 @@ def halving_stop(problem: Problem) -> continuation.Stop | None:
     def split(node: Node) -> np.ndarray:
         return (problem.local.first(node.z, problem.period // 2)[0] - node.z[:n]) / problem.typical
 
-    return lambda a, b: continuation.HALVED if unit(split(a)) @ unit(split(b)) < -0.5 else None
+    def stop(a: Node, b: Node) -> str | None:
+        before, after = split(a), split(b)
+        # The short way round an angle also turns over at half a turn.
+        near = (np.abs(after[problem.local.angles.rows]) < 0.25).all()
+        return continuation.HALVED if near and unit(before) @ unit(after) < -0.5 else None
+
+    return stop
 
 
 def searchable(path: Path) -> list[tuple[int, Node, Node]]:
@@ -50,16 +57,23 @@ def _crossing(problem: Problem, a: Node, b: Node, kind: str, rank: int) -> Node:
         return abs(node.multipliers[rank]) - level
 
     def determinant(node: Node) -> float:
-        return np.prod(1 - node.multipliers).real
+        return np.prod((-1 if kind == "flip" else 1) - node.multipliers).real
 
-    if kind != "transcritical":
-        node = locate(problem, a, b, excess)
-    else:
-        # Interpolation needs a smooth test, and a sorted modulus has corners where a slow multiplier is near.
-        node = locate_singular(problem, a, b, determinant if determinant(a) * determinant(b) < 0 else excess)
-    if abs(excess(node)) > 1e-6:
+    # A sorted modulus has corners where another multiplier is near, and is flat where the map keeps areas.
+    test = determinant if kind != "neimark_sacker" and determinant(a) * determinant(b) < 0 else excess
+    node = (locate_singular if kind == "transcritical" else locate)(problem, a, b, test)
+    if not (problem.holds(node.z) and is_critical(node.multipliers, kind)):
         raise Lost
     return node
+
+
+def is_critical(multipliers: np.ndarray, kind: str) -> bool:
+    """Whether these multipliers are those of a bifurcation of this kind."""
+    if kind == "neimark_sacker":
+        return bool((np.abs(np.abs(multipliers[multipliers.imag != 0]) - 1) < _CRITICAL).any())
+    distances = np.sort(np.abs(multipliers - (-1 if kind == "flip" else 1)))
+    # Rounding parts a double multiplier by its square root.
+    return bool(distances[0] < _CRITICAL or (len(distances) > 1 and distances[1] ** 2 < _CRITICAL**1.5))
 
 
 @dataclass
@@ -71,6 +85,7 @@ class Network:
     paths: list[Path] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     troubles: list[str] = field(default_factory=list)
+    limits: list[str] = field(default_factory=list)  # what was left out on purpose
 
     def seed(self, z: np.ndarray, period: int = 1) -> None:
         problem = replace(self.equilibria, period=period)
@@ -129,7 +144,7 @@ class Network:
                 )
                 continue
             found.append(Event(kind, problem, node, path.nodes[k], b))
-        for k in sorted(path.borders):
+        for k in sorted(k for k in path.borders if problem.holds(path.nodes[k].z)):
             found.append(Event("border_collision", problem, path.nodes[k], path.nodes[k], path.nodes[k + 1]))
         return [
             event
@@ -141,13 +156,13 @@ class Network:
         problem, node, n = event.problem, event.node, event.problem.local.n
         scale = problem.scale(node.z)
         if event.type == "transcritical":
-            plane, along = np.linalg.svd(node.linear.jacobian)[2][-2:], unit(node.tangent / scale)
+            plane, along = dense.svd(node.linear.jacobian)[2][-2:], unit(node.tangent / scale)
             across = unit(plane[1] * (plane[0] @ along) - plane[0] * (plane[1] @ along)) * scale
             return [(problem, correct(problem, node.z + side * across, across, most=20), 0.0) for side in (1e-3, -1e-3)]
         if event.type != "flip" or 2 * problem.period > self.max_period:
             return []
         doubled = replace(problem, period=2 * problem.period)
-        across = np.append(np.linalg.svd(node.linear.jacobian[:, :n] + 2 * np.eye(n))[2][-1], 0) * scale
+        across = np.append(dense.svd(node.linear.jacobian[:, :n] + 2 * np.eye(n))[2][-1], 0) * scale
         for offset in (3e-3, 3e-4, 3e-5, 3e-6):
             start = correct(doubled, node.z + offset * across, across, most=12)
             if (
@@ -178,4 +193,4 @@ def same_solution(problem: Problem, z: np.ndarray, other: np.ndarray) -> bool:
     scale, n = problem.scale(z), problem.local.n
     if np.abs((z - other) / scale)[n:].max() > 1e-6:
         return False
-    return bool(np.abs((problem.phases(z) - other) / scale).max(axis=1).min() < 1e-5)
+    return bool(np.abs(problem.apart(problem.phases(z), other) / scale).max(axis=1).min() < 1e-5)

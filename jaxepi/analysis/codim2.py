@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxepi.analysis import dense
 from jaxepi.analysis.bifurcations import criticality, resonance
 from jaxepi.analysis.branches import searchable
 from jaxepi.analysis.continuation import Path
@@ -74,7 +75,7 @@ def _quadratic_term(problem: CriticalProblem, reference: Node) -> Test:
     n, scale = problem.local.n, problem.scale(reference.z)[: problem.local.n]
 
     def vectors(node: Node) -> tuple[np.ndarray, np.ndarray]:
-        U, _, Vt = np.linalg.svd(node.linear.derivative[:, :n] * scale / scale[:, None] - np.eye(n))
+        U, _, Vt = dense.svd(node.linear.derivative[:, :n] * scale / scale[:, None] - np.eye(n))
         return U[:, -1], Vt[-1] * scale
 
     def test(node: Node) -> float:
@@ -107,7 +108,11 @@ def meetings(path: Path, coefficients: list[float]) -> Iterator[Meeting | str]:
                 if name in spectral:
                     yield f"A possible {name} point near {problem.local.free[0]} = {a.z[-2]:.5g} was not located."
                 continue
-            if _is_genuine(problem, name, node) and abs(test(node)) < 1e-3 * max(map(abs, ends)):
+            if (
+                problem.holds(node.z)
+                and _is_genuine(problem, name, node)
+                and abs(test(node)) < 1e-3 * max(map(abs, ends))
+            ):
                 yield Meeting(name, node, k)
 
 
@@ -133,8 +138,8 @@ def _is_genuine(problem: CriticalProblem, name: str, node: Node) -> bool:
     if name == "chenciner":
         return resonance(node.multipliers, 1e-5) is None
     if name == "cusp":
-        return bool(np.linalg.svd(node.linear.jacobian[:n], compute_uv=False)[-1] > 1e-6)
+        return bool(dense.svd(node.linear.jacobian[:n])[1][-1] > 1e-6)
     if name == "R1" and kind == "transcritical":
         # Two strains that invade at once give a double multiplier too, but no Jordan block.
-        return bool(np.linalg.svd(node.linear.jacobian[:n, :n], compute_uv=False)[-2] > 1e-6)
+        return bool(dense.svd(node.linear.jacobian[:n, :n])[1][-2] > 1e-6)
     return True

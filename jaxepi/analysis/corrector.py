@@ -9,7 +9,10 @@ import numpy as np
 import scipy.optimize
 from numpy.polynomial import polynomial
 
+from jaxepi.analysis import dense
 from jaxepi.analysis.problems import Linearised, Problem
+
+_MOST_EXCUSE = 1e3  # a larger Jacobian does not excuse a larger residual
 
 
 class Node(NamedTuple):
@@ -33,7 +36,7 @@ def unit(vector: np.ndarray) -> np.ndarray:
 def node_at(problem: Problem, z: np.ndarray, heading: np.ndarray, linear: Linearised | None = None) -> Node:
     scale = problem.scale(z)
     linear = linear or problem.linearise(z, scale)
-    tangent = np.linalg.svd(linear.jacobian)[2][-1]
+    tangent = dense.svd(linear.jacobian)[2][-1]
     tangent = tangent * scale * (1 if tangent @ (heading / scale) >= 0 else -1)
     return Node(z, tangent, problem.local.multipliers(linear.derivative), linear)
 
@@ -50,7 +53,7 @@ def correct(problem: Problem, guess: np.ndarray, heading: np.ndarray | None, mos
         system, wanted = np.vstack([linear.jacobian, normal]), np.append(-linear.residual, 0)
         try:
             square = heading is not None and len(system) == len(z)
-            step = np.linalg.solve(system, wanted) if square else np.linalg.lstsq(system, wanted, rcond=1e-13)[0]
+            step = np.linalg.solve(system, wanted) if square else dense.least_squares(system, wanted, rcond=1e-13)
         except np.linalg.LinAlgError:
             return None
         length, z = np.abs(step).max(), z + step * scale
@@ -58,7 +61,7 @@ def correct(problem: Problem, guess: np.ndarray, heading: np.ndarray | None, mos
         z[:n][(np.abs(guess[:n]) < 1e-13 * scale[:n]) & (np.abs(z[:n]) < 1e-11 * scale[:n])] = 0
         # Near a singular point the steps stall at amplified rounding noise.
         if length < 1e-12 or (length < 1e-7 and length > before / 4):
-            consistent = np.abs(linear.residual).max() < 1e-9 * max(np.abs(linear.jacobian).max(), 1)
+            consistent = np.abs(linear.residual).max() < 1e-9 * np.clip(np.abs(linear.jacobian).max(), 1, _MOST_EXCUSE)
             return node_at(problem, z, scale if heading is None else heading, linear) if consistent else None
         if length > 2:
             return None
@@ -81,6 +84,18 @@ def between(problem: Problem, a: Node, b: Node, t: float) -> Node:
     if found is None:
         raise Lost
     return found
+
+
+def at_least_point(problem: Problem, node: Node) -> Node:
+    """The same solution, seen from the point that stands for its cycle."""
+    local = problem.local
+    steps = local.least_point(local.cycle(node.z, problem.period))
+    if not steps:
+        return node
+    x, derivative = local.first(node.z, steps)
+    z = np.concatenate([x, node.z[local.n :]])
+    tangent = np.concatenate([derivative @ node.tangent, node.tangent[local.n :]])
+    return Node(z, tangent, node.multipliers, problem.linearise(z, problem.scale(z)))
 
 
 def locate(problem: Problem, a: Node, b: Node, test: Callable[[Node], float]) -> Node:
@@ -114,8 +129,8 @@ def passes_through(problem: Problem, nodes: list[Node], points: np.ndarray) -> b
     if len(nodes) < 2:
         return False
     scale = problem.scale(points[0])
-    ends = np.array([node.z for node in nodes]) / scale
-    chords, offsets = np.diff(ends, axis=0), points[:, None] / scale - ends[:-1]
+    ends = np.array([node.z for node in nodes])
+    chords, offsets = np.diff(ends, axis=0) / scale, problem.apart(points[:, None], ends[:-1]) / scale
     squares = (chords**2).sum(axis=1) + 1e-300
     t = (offsets * chords).sum(axis=2) / squares
     apart = ((offsets - t.clip(0, 1)[..., None] * chords) ** 2).sum(axis=2)
@@ -123,10 +138,10 @@ def passes_through(problem: Problem, nodes: list[Node], points: np.ndarray) -> b
         a, b, own = nodes[k], nodes[k + 1], problem.scale(nodes[k].z)
         chord = (b.z - a.z) / own
         try:
-            there = between(problem, a, b, float((points[i] - a.z) / own @ chord / (chord @ chord)))
+            there = between(problem, a, b, float(problem.apart(points[i], a.z) / own @ chord / (chord @ chord)))
         except Lost:
             continue
-        offset, along = (there.z - points[i]) / own, unit(there.tangent / own)
+        offset, along = problem.apart(there.z, points[i]) / own, unit(there.tangent / own)
         if np.abs(offset - (offset @ along) * along).max() < 1e-6:
             return True
     return False

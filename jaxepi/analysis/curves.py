@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxepi.analysis import codim2, continuation
+from jaxepi.analysis import codim2, continuation, dense
 from jaxepi.analysis.bifurcations import criticality
 from jaxepi.analysis.branches import halving_stop, same_solution
 from jaxepi.analysis.coefficients import compiled_forms, next_coefficient
 from jaxepi.analysis.continuation import Path
-from jaxepi.analysis.corrector import Node, correct
+from jaxepi.analysis.corrector import Node, at_least_point, correct
 from jaxepi.analysis.local import Local, precompile
 from jaxepi.analysis.problems import CriticalProblem
 from jaxepi.analysis.scan import scan_line
@@ -72,10 +72,15 @@ def curves(model: Model, ranges: Mapping[str, tuple[float, float]], *, max_perio
     window = open_window(model, ranges, (2,))
     (a, b), program, count = window.ranges, window.prepared.program, len(SEED_PLACES)
     grid = {a: np.repeat(window.at(a, SEED_PLACES), count), b: np.tile(window.at(b, SEED_PLACES), count)}
+    angles = window.prepared.angles
     cells = np.arange(count * count).reshape(count, count)
     with float64_on_cpu(), np.errstate(all="ignore"), ThreadPoolExecutor(1) as pool:
         pool.submit(
-            lambda: (precompile(program, "first", 1), precompile(program, "second", 2), compiled_forms(program))
+            lambda: (
+                precompile(program, angles, "first", 1),
+                precompile(program, angles, "second", 2),
+                compiled_forms(program),
+            )
         )
         roots, typical = sampled_equilibria(window.prepared.batch(grid))
         tracer = _Tracer(window, typical)
@@ -83,6 +88,7 @@ def curves(model: Model, ranges: Mapping[str, tuple[float, float]], *, max_perio
             for line in lines:
                 value, columns = float(grid[other][line[0]]), 500 * (max_period > 1)
                 network, _ = scan_line(window, name, {other: value}, take(roots, line), typical, max_period, columns)
+                tracer.notes += network.limits
                 for event in network.distinct_events():
                     if event.type != "border_collision":
                         place = {name: event.node.z[-1], other: value}
@@ -150,7 +156,7 @@ class _Tracer:
         """Starts on the other curve through a point, a little to each side of it."""
         found = []
         for kind in _THROUGH.get(meeting.type, ()):
-            unfolds = np.linalg.svd(meeting.node.linear.jacobian[: self.local.n], compute_uv=False)[-1] > 1e-6
+            unfolds = dense.svd(meeting.node.linear.jacobian[: self.local.n])[1][-1] > 1e-6
             other = CriticalProblem(
                 self.local,
                 problem.period,
@@ -183,6 +189,8 @@ class _Tracer:
         if problem.kind == "neimark_sacker":
             along = [item for item in along if abs(codim2.cosine(item[1])) <= 1 + 1e-6]
         nodes, values = [item[1] for item in along], np.array([item[2].value for item in along])
+        if problem.period > 1:
+            values = np.array([criticality(problem, at_least_point(problem, n), problem.kind)[0].value for n in nodes])
         rest = (codim2.split_multipliers(node, problem.kind)[1] for node in nodes)
         self.curves.append(
             Curve(
@@ -209,6 +217,7 @@ class _Tracer:
         local, period = self.local, problem.period
         if any((p.type, p.period) == (name, period) and same_solution(problem, node.z, z) for p, z in self.points):
             return
+        node = at_least_point(problem, node)
         following = (
             next_coefficient(local, node.z, period, problem.kind) if name in codim2.DEGENERACIES.values() else None
         )

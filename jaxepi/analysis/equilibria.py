@@ -7,15 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxepi.analysis import dense
 from jaxepi.analysis.continuous import Continuous, continuous_verdict
 from jaxepi.analysis.jury import characteristic_polynomial, failed_conditions, polynomial_text
 from jaxepi.analysis.local import Local
 from jaxepi.core.classes import Stability
 from jaxepi.core.printing import assignments, number, numbers, table, words
-from jaxepi.kernels._newton import FREE, Roots
+from jaxepi.kernels._newton import Roots
 from jaxepi.sweep import roots as finder
 from jaxepi.sweep.batch import Batch, take
-from jaxepi.sweep.stability import disease_free_and_r0, stability_class
+from jaxepi.sweep.disease_free import Threshold, find_threshold
+from jaxepi.sweep.endemic import endemic_roots
+from jaxepi.sweep.stability import stability_class
+
+_THOROUGH = 100  # starts, from which a survey also climbs the widest ladder
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,32 +60,33 @@ class Equilibrium:
 
 class Survey(NamedTuple):
     roots: Roots
-    disease_free: Roots | None
-    r0: np.ndarray
+    threshold: Threshold | None
 
 
 @np.errstate(all="ignore")
 def survey(batch: Batch, starts: int, hints: np.ndarray | None = None) -> Survey:
     """The atlas's search and many more starts, of either sign. `hints` are further starts, as (states, count)."""
-    search = finder.Search.around(batch, batch.start)
-    found, disease_free, r0 = [], None, np.full(len(batch), np.nan)
+    search, thorough = finder.Search.of(batch), starts >= _THOROUGH
+    found, threshold = [], None
     if batch.definition.infected:
-        disease_free, r0 = disease_free_and_r0(search)
-        found += [finder.endemic_roots(search, disease_free, r0), finder.disease_free_roots(search)]
-        scattered, infected = finder.scattered_starts(search, starts), list(batch.definition.infected_rows)
-        for face in [*batch.prepared.infection.faces, ()]:
-            positive = np.abs(scattered)
-            positive[[i for i in infected if i not in face]] = 0
-            found.append(search.solve(positive, search.roles(face, finder.POSITIVE if face else FREE)))
-    free = np.full(len(batch.start), FREE)
+        threshold, infection = find_threshold(search), batch.prepared.infection
+        found += [endemic_roots(search, threshold, thorough), threshold.equilibria]
+        positive = np.abs(finder.scattered_starts(search, starts))
+        found += [search.solve_on(face, positive) for face in (*infection.endemic_faces, *infection.healthy_faces)]
+        positive[search.carriers] = 0
+        found.append(search.solve(positive, search.healthy_roles()))
     if hints is not None:
-        found.append(search.solve(np.repeat(hints[..., None], len(batch), -1), free))
+        found.append(search.solve(np.repeat(hints[..., None], len(batch), -1), search.free_roles()))
     found.append(finder.general_roots(search, starts))
     everything = finder.joined(*found)
-    # A continuum would fill every slot, so its points go last.
-    order = np.argsort(everything.singular, axis=0, kind="stable")
+    # A root that is isolated on its face may lie on a continuum that leaves the face.
+    again = search.solve(np.where(everything.found, everything.x, np.nan), search.free_roles())
+    everything = everything._replace(singular=everything.singular | (again.found & again.singular))
+    # Slots run out in a continuum or a lattice, so singular roots go last, and infeasible ones before them.
+    infeasible = (everything.x < 0).any(axis=0) & bool(batch.definition.infected)
+    order = np.argsort(2 * everything.singular + infeasible, axis=0, kind="stable")
     everything = Roots(*(np.take_along_axis(part, order[(None,) * (part.ndim - 2)], -2) for part in everything))
-    return Survey(search.distinct(everything), disease_free, r0)
+    return Survey(search.distinct(everything), threshold)
 
 
 def beside_zero(local: Local, x: np.ndarray) -> np.ndarray:
@@ -150,7 +156,7 @@ def _on_continuum(local: Local, x: np.ndarray) -> bool:
     derivative = local.first(x)[1]
     if not np.isfinite(derivative).all():
         return False
-    direction = np.linalg.svd((derivative - identity) * unit / unit[:, None])[2][-1]
+    direction = dense.svd((derivative - identity) * unit / unit[:, None])[2][-1]
     for sign in (1, -1):
         y = x + sign * 0.02 * unit * direction
         for _ in range(12):
@@ -160,5 +166,5 @@ def _on_continuum(local: Local, x: np.ndarray) -> bool:
             if np.abs((image - y) / unit).max() < 1e-14:
                 return True
             system = np.vstack([(derivative - identity) * unit / unit[:, None], direction])
-            y = y + unit * np.linalg.lstsq(system, np.append((y - image) / unit, 0))[0]
+            y = y + unit * dense.least_squares(system, np.append((y - image) / unit, 0))
     return False

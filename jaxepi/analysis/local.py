@@ -11,12 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxepi.analysis import dense
+from jaxepi.core.angles import Angles
 from jaxepi.core.model import Model
 from jaxepi.sweep.batch import Prepared
 from jaxepi.sweep.inspection import Program, float64_on_cpu
 
 # These run on a handful of numbers, so compiling takes longer than running ever will.
 _UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}
+
+_TIE_DIGITS = 9
 
 Step = Callable[[Array, Array], Array]
 
@@ -39,7 +43,7 @@ def vector_step(program: Program) -> Step:
 
 
 @lru_cache(maxsize=64)
-def precompile(program: Program, what: str, directions: int) -> Callable[..., Any]:
+def precompile(program: Program, angles: Angles, what: str, directions: int) -> Callable[..., Any]:
     """Functions of (z, base, directions, projector, period); see `Local` for z."""
     n, count = len(program.definition.states), len(program.definition.params)
     step = vector_step(program)
@@ -47,6 +51,9 @@ def precompile(program: Program, what: str, directions: int) -> Callable[..., An
     def iterate(z: Array, base: Array, moves: Array, projector: Array, period: Array) -> Array:
         values = base + z[n:] @ moves
         image = lax.fori_loop(0, period, lambda _, x: step(x, values[:count]), z[:n])
+        if angles:
+            # An angle comes back as near as it can to where it began, so that the seam is no border.
+            image = z[:n] + angles.shortest(image - z[:n], jnp)
         return image - projector @ (z[:n] - values[count:])
 
     def with_slope(function: Callable[..., Array]) -> Callable[..., Array]:
@@ -81,7 +88,7 @@ class Local:
 
     def __init__(self, prepared: Prepared, free: Sequence[str] = (), model: Model | None = None) -> None:
         self.prepared, self.model, self.free = prepared, model or prepared.model, tuple(free)
-        self.n = len(self.model.state)
+        self.n, self.angles = len(self.model.state), prepared.angles
         values = {**self.model.params, **self.model.state}
         self.moves = np.array([[name == key for key in values] for name in free], float).reshape(len(free), len(values))
         self.base = np.array(list(values.values())) * (1 - self.moves.sum(axis=0))
@@ -91,7 +98,7 @@ class Local:
         self.infected = list(self.model._definition.infected_rows)
 
     def _call(self, what: str, z: np.ndarray, period: int) -> np.ndarray:
-        function = precompile(self.prepared.program, what, len(self.free))
+        function = precompile(self.prepared.program, self.angles, what, len(self.free))
         return np.asarray(function(z, self.base, self.moves, self.projector, np.int32(period)))
 
     def first(self, z: np.ndarray, period: int = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -112,20 +119,28 @@ class Local:
 
     def multipliers(self, derivative: np.ndarray) -> np.ndarray:
         """Largest modulus first, without those of conserved totals."""
-        return sort_multipliers(np.linalg.eigvals(self.within_level(derivative[:, : self.n])))
+        return sort_multipliers(dense.eigenvalues(self.within_level(derivative[:, : self.n])))
 
     def cycle(self, z: np.ndarray, period: int) -> np.ndarray:
         """The points of the cycle through z, as rows."""
         points = [z[: self.n]]
         for _ in range(period - 1):
             points.append(self.first(np.concatenate([points[-1], z[self.n :]]))[0])
-        return np.array(points)
+        return self.angles.wrapped(np.array(points).T).T
+
+    def least_point(self, points: np.ndarray) -> int:
+        """The point that stands for a cycle: that with the least first state, and at a tie the least next one."""
+        rounded = np.round(points / (np.abs(points).max(axis=0) + 1e-300), _TIE_DIGITS)
+        return int(np.lexsort(rounded.T[::-1])[0])
+
+    def from_least_point(self, points: np.ndarray) -> np.ndarray:
+        return np.roll(points, -self.least_point(points), axis=0)
 
     def values(self, z: np.ndarray) -> np.ndarray:
         return (self.base + z[self.n :] @ self.moves)[: len(self.model.params)]
 
     def named(self, x: np.ndarray) -> dict[str, float]:
-        return dict(zip(self.model.state, (x[: self.n] + 0.0).tolist()))
+        return dict(zip(self.model.state, (self.angles.wrapped(x[: self.n]) + 0.0).tolist()))
 
     def kind(self, points: np.ndarray) -> str | None:
         """Of an equilibrium, or of a cycle with these points as rows. States that vanish must be exactly zero."""

@@ -8,7 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxepi.analysis import dense
 from jaxepi.analysis.local import Local
+
+_CLOSED = 1e-6  # relative; how near a cycle must come back to itself
 
 
 class Linearised(NamedTuple):
@@ -48,8 +51,17 @@ class Problem:
         points = self.local.cycle(z, self.period)
         return np.hstack([points, np.tile(z[self.local.n :], (self.period, 1))])
 
+    def apart(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """a - b for solutions along the last axis, with angles taken the short way round."""
+        return self.local.angles.shortest((a - b).T).T
+
     def is_prime(self, z: np.ndarray, tolerance: float = 1e-7) -> bool:
-        return bool((np.abs((self.phases(z)[1:] - z) / self.scale(z)).max(axis=1) > tolerance).all())
+        return bool((np.abs(self.apart(self.phases(z)[1:], z) / self.scale(z)).max(axis=1) > tolerance).all())
+
+    def holds(self, z: np.ndarray) -> bool:
+        """Whether plain steps bring z back. Unlike the corrector's test, this asks no derivative."""
+        n = self.local.n
+        return bool((np.abs(self.local.first(z, self.period)[0] - z[:n]) <= _CLOSED * self.scale(z)[:n]).all())
 
 
 @cache
@@ -87,7 +99,7 @@ class CriticalProblem(Problem):
             M, slopes = bialternate(A, A) - np.eye(n * (n - 1) // 2), 2 * bialternate(A, slopes)
         else:
             M = A + np.eye(n) * (1 if self.kind == "flip" else -1)
-        U, singular, Vt = np.linalg.svd(M)
+        U, singular, Vt = dense.svd(M)
         u = U[:, -1]
         turned = np.tensordot(u, slopes, 1)
         residuals, rows = [residual, singular[-1:]], [G, Vt[-1] @ turned]

@@ -15,9 +15,17 @@ from jaxepi.analysis import bifurcations, continuation
 from jaxepi.analysis.bifurcations import Bifurcation
 from jaxepi.analysis.branches import Network
 from jaxepi.analysis.coefficients import compiled_forms
+from jaxepi.analysis.cycle_seeds import Seed, any_cycles, attracting_cycles
 from jaxepi.analysis.local import Local, precompile
 from jaxepi.analysis.problems import Problem
-from jaxepi.analysis.seeds import SEED_PLACES, Window, cycle_seeds, open_window, sampled_attractors, sampled_equilibria
+from jaxepi.analysis.seeds import (
+    SEED_PLACES,
+    Window,
+    open_window,
+    runs_of_cycles,
+    sampled_attractors,
+    sampled_equilibria,
+)
 from jaxepi.analysis.texts import scan_text
 from jaxepi.core import names
 from jaxepi.core.errors import whole_number
@@ -34,6 +42,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLUMNS, _POINTS = 2000, 600
+_SCATTERED_VALUES = 48  # at which scattered starts look for other attractors
+_MOST_UNSTABLE = 16  # branches from cycles that no start reaches
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,20 +99,21 @@ def scan(model: Model, ranges: Mapping[str, tuple[float, float]], *, max_period:
     """Find, locate and classify the bifurcations of equilibria and cycles along one parameter: {"delta": (2.4, 3)}.
 
     Every equilibrium found at nine values is followed by pseudo-arclength continuation. So are the cycles born at
-    flips, and the stable ones met at 2000 values, up to `max_period`. A window narrower than those values' spacing
-    can be missed. Coefficients are Kuznetsov's, with |q| = 1.
+    flips, the stable ones met at 2000 values or from scattered starts, up to `max_period`, and unstable ones up to
+    period 6. A window narrower than those values' spacing can be missed. Coefficients are Kuznetsov's, with
+    |q| = 1, at the point of a cycle that has the least first state.
     """
     max_period = whole_number(max_period, "max_period", 1, 256)
     window = open_window(model, ranges, (1,))
-    (name,) = window.ranges
+    (name,), program = window.ranges, window.prepared.program
     with float64_on_cpu(), np.errstate(all="ignore"), ThreadPoolExecutor(1) as pool:
         pool.submit(warm_up, window)
         roots, typical = sampled_equilibria(window.prepared.batch({name: window.at(name, SEED_PLACES)}))
-        pool.submit(lambda: (precompile(window.prepared.program, "second", 2), compiled_forms(window.prepared.program)))
+        pool.submit(lambda: (precompile(program, window.prepared.angles, "second", 2), compiled_forms(program)))
         network, columns = scan_line(window, name, {}, roots, typical, max_period, _COLUMNS)
         found = tuple(map(bifurcations.describe, network.distinct_events()))
         branches = tuple(map(_branch, network.paths))
-    notes = list(dict.fromkeys(network.troubles)) + _ending_notes(name, branches)
+    notes = list(dict.fromkeys(network.troubles + network.limits)) + _ending_notes(name, branches)
     if (roots.found & roots.singular).any(axis=0).all():
         notes.append("Some equilibria form a continuum, which cannot be followed.")
     elif not any(branch.period == 1 for branch in branches):
@@ -130,9 +141,9 @@ def scan_line(
     prepared, (low, high) = window.prepared, window.inset(name)
     local = Local(prepared, [name], prepared.model.set(fixed))
     network = Network(Problem(local, 1, typical, np.array([low]), np.array([high])), max_period)
-    seeds = window.at(name, SEED_PLACES)
+    places = window.at(name, SEED_PLACES)
     for slot, cell in np.argwhere(roots.found & ~roots.singular):
-        network.seed(np.append(roots.x[:, slot, cell], seeds[cell]))
+        network.seed(np.append(roots.x[:, slot, cell], places[cell]))
     if not count:
         return network, None
     values, own = np.linspace(low, high, count), {**prepared.model.state, **prepared.model.params}[name]
@@ -141,10 +152,30 @@ def scan_line(
     batch = prepared.batch({name: values} | {key: np.full(count, value) for key, value in fixed.items()})
     fates, beside, replaced = sampled_attractors(batch, typical)
     given = [(np.append(fates.point[:, k], own), int(fates.period[k])) for k in np.flatnonzero(values == own)]
-    for z, period in cycle_seeds(fates, values, max_period) + given + cycle_seeds(beside, values, max_period):
+    seeds = runs_of_cycles(fates, values, max_period) + given + runs_of_cycles(beside, values, max_period)
+    sparse = np.linspace(0, count - 1, _SCATTERED_VALUES + 2).round().astype(int)[1:-1]
+    if max_period > 1:
+        others = attracting_cycles(batch.take(sparse), typical, max_period)
+        seeds += [(np.append(seed.x, values[sparse[seed.cell]]), seed.period) for seed in others]
+    for z, period in seeds:
         if 0 < period <= max_period and (period > 1 or not roots.singular[roots.found].any()):
             network.seed(z, period)
+    if max_period > 1:
+        cells = (SEED_PLACES * (count - 1)).round().astype(int)
+        _seed_unstable(network, any_cycles(batch.take(cells), typical, max_period), values[cells])
     return network, Columns(values, fates, replaced)
+
+
+def _seed_unstable(network: Network, seeds: list[Seed], values: np.ndarray) -> None:
+    most = len(network.paths) + _MOST_UNSTABLE
+    for seed in seeds:
+        if len(network.paths) >= most:
+            network.limits.append(
+                f"Of the cycles that never attract, some of period {seed.period} and above were not followed. "
+                "A narrower range holds fewer."
+            )
+            return
+        network.seed(np.append(seed.x, values[seed.cell]), seed.period)
 
 
 def _branch(path: continuation.Path) -> Branch:

@@ -22,7 +22,7 @@ from jaxepi.sweep.fates import Fates
 from jaxepi.sweep.schedule import Budget
 
 # Enough to find cycles and to draw attractors. No verdict of chaos is reported from it.
-_GLANCE = Budget(longest_window=4096, probation=4096)
+GLANCE = Budget(longest_window=4096, probation=4096)
 # Uneven, so that no seed sits on a bifurcation at a round number.
 SEED_PLACES = np.array([0.0021, 0.0313, 0.1307, 0.2713, 0.4139, 0.5531, 0.6917, 0.8353, 0.9973])
 
@@ -61,9 +61,9 @@ def sampled_equilibria(batch: Batch) -> tuple[Roots, np.ndarray]:
     """The equilibria of each cell, and the usual size of each state."""
     roots = survey(batch, 120).roots
     sizes = np.abs(roots.x[:, roots.found & ~roots.singular])
-    fallback = finder.Search.around(batch, batch.start).scale.max(axis=1)
+    fallback = finder.Search.of(batch).scale.max(axis=1)
     typical = np.array([np.median(row[row > 0]) if row.any() else size for row, size in zip(sizes, fallback)])
-    return roots, typical
+    return roots, batch.prepared.angles.sized(typical)
 
 
 @np.errstate(all="ignore")
@@ -72,7 +72,7 @@ def sampled_attractors(batch: Batch, typical: np.ndarray) -> tuple[Fates, Fates,
 
     Where the start escapes, the second stands in, and then the attractor of the nearest cell that has one.
     """
-    search = finder.Search.around(batch, batch.start)
+    search = finder.Search.of(batch)
     roots = survey(batch, 8).roots
     infected = list(batch.definition.infected_rows)
     feasible = (roots.x >= 0).all(axis=0) * 1.0
@@ -81,10 +81,10 @@ def sampled_attractors(batch: Batch, typical: np.ndarray) -> tuple[Fates, Fates,
 
     def from_states(cells: np.ndarray, x: np.ndarray) -> Fates:
         part = batch.take(cells)
-        return classify(replace(part, start=batch.prepared.totals.onto_level(x, part.start)), _GLANCE)
+        return classify(replace(part, start=batch.prepared.totals.onto_level(x, part.start)), GLANCE)
 
     chosen = finder.pick(roots, finder.best_slot(roots, *merits))
-    own = classify(batch, _GLANCE)
+    own = classify(batch, GLANCE)
     beside = from_states(np.arange(len(batch)), np.where(chosen.found, chosen.x + nudge, batch.start))
     escaped = own.regime == Regime.diverged
     put(own, escaped, take(beside, escaped))
@@ -99,7 +99,7 @@ def sampled_attractors(batch: Batch, typical: np.ndarray) -> tuple[Fates, Fates,
     return own, beside, escaped & (own.regime != Regime.diverged)
 
 
-def cycle_seeds(fates: Fates, values: np.ndarray, max_period: int) -> list[tuple[np.ndarray, int]]:
+def runs_of_cycles(fates: Fates, values: np.ndarray, max_period: int) -> list[tuple[np.ndarray, int]]:
     """A few cells of each run of one period, lowest period first."""
     breaks = np.flatnonzero(np.diff(fates.period.astype(int), prepend=-1, append=-1))
     cells = [k for a, b in itertools.pairwise(breaks) for k in ((a + b) // 2, *range(a + 10, b, 40))]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any, TypeVar
 
@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxepi.core.angles import Angles
 from jaxepi.core.model import State
 
 T = TypeVar("T")
@@ -44,6 +45,7 @@ class LaneMap:
     dependent: tuple[int, ...] = ()
     coupling: Any = None
     wide: bool = False
+    angles: Angles = field(default_factory=Angles)
 
     @property
     def free(self) -> tuple[int, ...]:
@@ -61,6 +63,13 @@ class LaneMap:
         for row, i in enumerate(self.dependent):
             full[i] = -total(self.coupling[row, j] * part for j, part in enumerate(v))
         return tuple(full[i] for i in range(self.states))
+
+    def apart(self, a: State, b: State) -> State:
+        return self.angles.shortest(tuple(map(jnp.subtract, a, b)), jnp)
+
+    def averaged(self, x: State) -> State:
+        """What is added up for a mean; see `Angles.mean`."""
+        return *x, *self.angles.phasors(x, jnp)
 
     def jacobian(self, x: State) -> tuple[State, Matrix]:
         """The next state and the Jacobian. One state moves at a time, so that zero entries cost nothing."""

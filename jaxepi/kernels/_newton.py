@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxepi.core.angles import Angles
 from jaxepi.core.model import State
 from jaxepi.kernels._lanes import LaneMap, identity, largest, total
 from jaxepi.kernels._matrices import CLOSED_FORM, solve, stacked
 
-# The role of each state in a search.
-FREE, POSITIVE, DEFLATED, HELD = 0, 1, 2, 3
+# The role of each state in a search. The k-th group of deflated states has the role DEFLATED + k.
+FREE, POSITIVE, HELD, DEFLATED = 0, 1, 2, 3
 
 _MOST_ITERATIONS = 60
-_MOST_STRIKES = 5
-_RELAXATION = 2
+_MOST_STRIKES = 5  # steps in a row that head for negative values
+_RELAXATION = 2  # steps for which the infected wait
+_MOST_GROWTH = 10  # of a positive state in one step, in its own size plus the largest of the start
+_NOISE = 16  # units in the last place that one evaluation may be off by
+_OWN_FLOOR = 256  # in such units of its own usual size, a state is zero below this
+_SPILT_FLOOR = 1e5  # and of the terms that it is a difference of; slow decay piles their rounding up
+_TAIL = 1e-4  # a residual this large beside its own terms is a function fading out, and no root
 
 
 class Roots(NamedTuple):
@@ -27,63 +34,153 @@ class Roots(NamedTuple):
     singular: Any
 
 
+class Equations(NamedTuple):
+    """The roots of `balance` are the fixed points of `step`."""
+
+    balance: LaneMap
+    step: LaneMap
+    rounding: float  # 1 where `balance` is f(x) - x, whose error may grow with x, and 0 for rates
+    smooth: bool
+    infected: Sequence[int]
+
+
+class _Linear(NamedTuple):
+    """In the free states."""
+
+    residual: Array
+    matrix: Array  # minus the Jacobian, deflated and shifted
+    terms: Array  # the sum of |J_ij x_j| in each row
+    rate: Array  # the size of the Jacobian's diagonal
+    shift: Array
+
+
+class _Search(NamedTuple):
+    point: Array
+    status: Array  # 0 while it runs, 1 once converged, -1 if lost
+    strikes: Array
+    waiting: Array
+
+
 def dense_jacobian(f: LaneMap, x: State) -> tuple[State, Any]:
     return f.jacobian(x) if f.size <= CLOSED_FORM else f.push(x, identity(f.size, x[0]))
 
 
-def find_roots(g: LaneMap, x: Array, scale: Array, role: Array, rounding: float) -> Roots:
-    """Solve g(x) = 0 from `x`. `rounding` is 1 where g is f(x) - x, whose error grows with x, and 0 for rates.
+def usual_sizes(start: Any, angles: Angles, xp: Any) -> Any:
+    """The size of each state, as far as the start tells it."""
+    size = xp.abs(start)
+    most = size.max(axis=0) if xp is np else largest(size)
+    return angles.sized(xp.where(size > 0, size, xp.where(most > 0, most, 1)), xp)
 
-    A HELD state stays at zero. A POSITIVE or DEFLATED one loses only part of itself in a step. The equations of
-    the DEFLATED states are divided by their total, which removes the root where they all vanish and makes mass
-    action linear. They wait for two steps while the POSITIVE ones adjust to them, so that a search which starts
-    at some level of infection finds the root near that level.
+
+def is_fixed(f: LaneMap, x: Array, noise: Array) -> Array:
+    """Whether one plain step of the map leaves these very numbers where they are. No derivative has a say."""
+    moved = f.angles.shortest(jnp.stack(f.step(tuple(x))) - x, jnp)
+    allowed = float(jnp.finfo(x.dtype).eps) ** 0.4 * jnp.abs(x) + _NOISE * noise
+    return ~largest(~(jnp.abs(moved) <= allowed))
+
+
+def find_roots(equations: Equations, x: Array, start: Array, role: Array) -> Roots:
+    """Solve for an equilibrium from `x`, with the conserved totals of the cell's `start`.
+
+    A HELD state stays at zero. A POSITIVE or deflated one loses only part of itself in a step. The equations of a
+    deflated group are divided by its total, which removes the root where it vanishes and makes mass action linear.
+    The deflated infected wait for two steps while the rest adjust to them, so that a search which starts at some
+    level of infection finds the root near that level.
     """
-    eps, free = float(jnp.finfo(x.dtype).eps), np.array(g.free)
-    role, floor = _rows(role, g.free), 1e-6 * _rows(scale, g.free)
-    deflated, diagonal = role == DEFLATED, np.eye(g.size, dtype=bool)[..., None]
+    g, eps = equations.balance, float(jnp.finfo(x.dtype).eps)
+    role, scale = _rows(role, g.free), usual_sizes(start, g.angles, jnp)
+    floor, deflated = 1e-6 * _rows(scale, g.free), role >= DEFLATED
+    waits = deflated & np.isin(g.free, equations.infected)[:, None]
 
-    def linearise(point: Array, held: Array) -> tuple[Array, Array, Array, Array]:
-        """The residual, minus the Jacobian, whether the residual is only rounding, and the shift."""
-        values, rows = dense_jacobian(g, tuple(point))
-        F, J, v = jnp.stack(g.restrict(values)), stacked(rows), _rows(point, g.free)
-        # A state at zero adds nothing to the rounding, even if its slope is infinite.
-        terms = jnp.where(v == 0, 0, jnp.abs(J * v))
-        magnitude = rounding * jnp.abs(v) + total(terms[:, j] for j in range(g.size))
-        quiet = largest(jnp.abs(F) - 16 * eps * magnitude) <= 0
-        # A slight shift lets a start settle on a continuum of roots, where J is singular.
-        slopes = (jnp.where(held[i], 0, jnp.abs(J[i, i])) for i in range(g.size))
-        shift = eps**0.78 * (rounding + largest(slopes)) + eps**4
-        per_head = jnp.where(deflated, F / total(jnp.where(deflated, v, 0)), 0)
-        A = jnp.where(deflated, per_head[:, None], 0) - J + jnp.where(diagonal, shift, 0)
-        return F, jnp.where(held[:, None] | held, diagonal, A), quiet, shift
-
-    def improve(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-        point, status, strikes, waiting = carry
-        held, v = (role == HELD) | (deflated & (waiting > 0)), _rows(point, g.free)
-        F, A, quiet, _ = linearise(point, held)
-        step = jnp.stack(solve(A, jnp.where(held, 0, F), g.stored)[0])
-        length, limit = largest(jnp.abs(step) / (jnp.abs(v) + floor)), jnp.where(deflated, -0.7 * v, -0.9 * v)
+    def improve(search: _Search) -> _Search:
+        held, v = (role == HELD) | (waits & (search.waiting > 0)), _rows(search.point, g.free)
+        linear = _linearise(equations, search.point, role, held)
+        step = jnp.stack(solve(linear.matrix, jnp.where(held, 0, linear.residual), g.stored)[0])
+        length = largest(jnp.abs(step) / (jnp.abs(v) + floor))
+        least, most = jnp.where(deflated, -0.7 * v, -0.9 * v), _MOST_GROWTH * (jnp.abs(v) + largest(scale))
         # A step that lands on zero is let through: some equilibria lie on the boundary.
-        cut = (role != FREE) & (step < limit) & (jnp.abs(v + step) > 1e-3 * v) & (v >= 0)
-        strikes = jnp.where(largest(cut & deflated), strikes + 1, 0)
-        converged = (waiting <= 0) & ((length <= eps**0.7) | (quiet & (length <= 1e-3)))
+        cut = (role != FREE) & (step < least) & (jnp.abs(v + step) > 1e-3 * v) & (v >= 0)
+        step = jnp.where(cut, least, jnp.where((role != FREE) & (step > most), most, step))
+        strikes = jnp.where(largest(cut & deflated) & (search.waiting <= 0), search.strikes + 1, 0)
+        noise = _NOISE * eps * (equations.rounding * jnp.abs(v) + linear.terms)
+        quiet = largest(jnp.abs(linear.residual) - noise) <= 0
+        converged = (search.waiting <= 0) & ((length <= eps**0.7) | (quiet & (length <= 1e-3)))
         lost = ~(length < jnp.inf) | (strikes >= _MOST_STRIKES)
-        moves = (status == 0) & ~(converged & (length > eps**0.5))
-        point = jnp.where(moves, point + jnp.stack(g.embed(tuple(jnp.where(cut, limit, step)))), point)
-        status = jnp.where(status != 0, status, jnp.where(converged, 1, jnp.where(lost, -1, status)))
-        return point, status, strikes, waiting - 1
+        moves = (search.status == 0) & ~(converged & (length > eps**0.5))
+        point = jnp.where(moves, _placed(g, v + step, start), search.point)
+        status = jnp.where(search.status != 0, search.status, jnp.where(converged, 1, jnp.where(lost, -1, 0)))
+        return _Search(point, status, strikes, search.waiting - 1)
 
     zero, held = jnp.zeros_like(x[0]), role == HELD
-    waiting = jnp.where(largest(deflated) & largest(role == POSITIVE), _RELAXATION, zero)
-    point, status, *_ = g.settle(_MOST_ITERATIONS, lambda carry: carry[1] == 0, improve, (x, zero, zero, waiting))
-    F, A, _, shift = linearise(point, held)
+    waiting = jnp.where(largest(waits) & largest(~waits & ~held), _RELAXATION, zero)
+    first = _Search(_placed(g, _rows(x, g.free), start), zero, zero, waiting)
+    point, status, *_ = g.settle(_MOST_ITERATIONS, lambda search: search.status == 0, improve, first)
+
+    linear = _linearise(equations, point, role, held)
     unit = jnp.abs(_rows(point, g.free)) + 1e3 * floor
-    response, orientation = solve(A, jnp.where(held, 0, unit * (1 + 0.37 * free[:, None]).astype(x.dtype)))
-    regular = largest(jnp.abs(jnp.stack(response)) / unit) * shift < 1e-2
-    # Holding a state is fair only if its own equation leaves it at zero.
-    stays = largest(jnp.where(held, jnp.abs(F), 0)) == 0
-    return Roots(point, (status == 1) & stays, orientation, ~regular)
+    nudge = jnp.where(held, 0, unit * (1 + 0.37 * np.array(g.free)[:, None]).astype(x.dtype))
+    response, orientation = solve(linear.matrix, nudge)
+    regular = largest(jnp.abs(jnp.stack(response)) / unit) * linear.shift < 1e-2
+    spilt = _spilt(g, point, linear, scale)
+    rounded = jnp.where(jnp.abs(point) <= eps * (_OWN_FLOOR * scale + _spilt_floor(eps) * spilt), 0, point)
+    genuine = is_fixed(equations.step, rounded, eps * (scale + spilt)) & (
+        regular | ~_fades(equations, point, start, linear)
+    )
+    return Roots(rounded, (status == 1) & genuine, orientation, ~regular)
+
+
+def _spilt_floor(eps: float) -> float:
+    # Single precision has too few digits to spare that many.
+    return min(_SPILT_FLOOR, eps ** (-1 / 3))
+
+
+def _linearise(equations: Equations, point: Array, role: Array, held: Array) -> _Linear:
+    g, eps = equations.balance, float(jnp.finfo(point.dtype).eps)
+    values, rows = dense_jacobian(g, tuple(point))
+    F, J, v = (
+        jnp.stack(g.restrict(g.angles.shortest(values, jnp) if equations.rounding else values)),
+        stacked(rows),
+        _rows(point, g.free),
+    )
+    # A state at zero adds nothing to the rounding, even if its slope is infinite.
+    products = jnp.where(v == 0, 0, jnp.abs(J * v))
+    rate = equations.rounding + largest(jnp.where(held[i], 0, jnp.abs(J[i, i])) for i in range(g.size))
+    # A slight shift lets a start settle on a continuum of roots, where J is singular.
+    shift, diagonal = eps**0.78 * rate + eps**4, np.eye(g.size, dtype=bool)[..., None]
+    together = (role[:, None] == role) & (role >= DEFLATED)
+    per_head = F / total(jnp.where(together[:, j], v[j], 0) for j in range(g.size))
+    A = jnp.where(together, per_head[:, None], 0) - J + jnp.where(diagonal, shift, 0)
+    terms = total(products[:, j] for j in range(g.size))
+    return _Linear(F, jnp.where(held[:, None] | held, diagonal, A), terms, rate, shift)
+
+
+def _placed(g: LaneMap, v: Array, start: Array) -> Array:
+    """The whole state with these free ones, on the level of `start`."""
+    moved = g.embed(tuple(v - _rows(start, g.free)))
+    state = dict(zip(g.free, v)) | {i: start[i] + moved[i] for i in g.dependent}
+    return g.angles.wrapped(jnp.stack([state[i] for i in range(g.states)]), jnp)
+
+
+def _spilt(g: LaneMap, point: Array, linear: _Linear, scale: Array) -> Array:
+    """For each state, the size of the numbers whose rounding ends up in it."""
+    sizes = dict(zip(g.free, linear.terms / jnp.where(linear.rate > 0, linear.rate, jnp.inf)))
+    for row, i in enumerate(g.dependent):
+        sizes[i] = total(jnp.abs(g.coupling[row, k] * point[j]) for k, j in enumerate(g.free))
+    # Where the Jacobian is huge, it must not excuse a large residual.
+    return jnp.minimum(jnp.stack([sizes[i] for i in range(g.states)]), 10 * largest(jnp.abs(point) + scale))
+
+
+def _fades(equations: Equations, point: Array, start: Array, linear: _Linear) -> Array:
+    """Whether an equation holds only because it has faded away far out, as exp(-x) and 1/x do."""
+    g, eps = equations.balance, float(jnp.finfo(point.dtype).eps)
+    v = _rows(point, g.free)
+    far = jnp.abs(v) > eps**0.25 * _rows(usual_sizes(start, g.angles, jnp), g.free)
+    fading = far & (jnp.abs(linear.residual) > _TAIL * linear.terms)
+    if equations.smooth:
+        # A smooth function that is not zero everywhere is flat only where it has underflowed.
+        flat = (linear.terms == 0) & ~largest(~far) & (jnp.stack(g.restrict(g.step(tuple(start)))) != 0)
+        fading |= flat
+    return largest(fading)
 
 
 def _rows(array: Array, rows: tuple[int, ...]) -> Array:

@@ -19,12 +19,13 @@ _MOST_ITERATIONS = 8
 class Polished(NamedTuple):
     x: Any
     correction: Any  # the Newton step that is still to go
+    residual: Any  # how far one lap from `x` ends from it
     multipliers: Any  # for `finish_moduli`
     log_volume: Any  # log |det| around the cycle, for up to three states
     prime: Any  # the first step at which the cycle closes
     low: Any
     high: Any
-    mean: Any
+    mean: Any  # of `LaneMap.averaged`
 
 
 class _Lap(NamedTuple):
@@ -49,19 +50,20 @@ def _lap(f: LaneMap, x: State, period: Array, closeness: State, longest: Any) ->
         else:
             (y, monodromy), log_volume = f.push(lap.y, lap.monodromy), lap.log_volume
         count = jnp.asarray(k + 1, period.dtype)
-        closed = largest(jnp.abs(a - b) - near for a, b, near in zip(y, x, closeness)) <= 0
+        y = f.angles.wrapped(y, jnp)
+        closed = largest(jnp.abs(gap) - near for gap, near in zip(f.apart(y, x), closeness)) <= 0
         prime = jnp.where(closed & (count < lap.prime), count, lap.prime)
         seen = (
             tuple(map(lower, lap.low, lap.y)),
             tuple(map(higher, lap.high, lap.y)),
-            tuple(map(jnp.add, lap.sums, lap.y)),
+            tuple(map(jnp.add, lap.sums, f.averaged(lap.y))),
         )
         return choose_tree(count <= period, _Lap(y, monodromy, log_volume, prime, *seen), lap)
 
     unit_matrix: Any = identity(f.size, zero)
     if small:
         unit_matrix = tuple(tuple(zero + (i == j) for j in range(f.size)) for i in range(f.size))
-    return f.repeat(longest, one_step, _Lap(x, unit_matrix, zero, period, x, x, (zero,) * f.states))
+    return f.repeat(longest, one_step, _Lap(x, unit_matrix, zero, period, x, x, (zero,) * len(f.averaged(x))))
 
 
 def polish(f: LaneMap, x: Array, period: Array, scale: Array, *, longest: Any) -> Polished:
@@ -74,12 +76,12 @@ def polish(f: LaneMap, x: Array, period: Array, scale: Array, *, longest: Any) -
 
     def improve(carry: tuple[State, State, Array, _Lap]) -> tuple[State, State, Array, _Lap]:
         point, correction, busy, _ = carry
-        point = choose_tree(busy, tuple(map(jnp.add, point, correction)), point)
+        point = choose_tree(busy, f.angles.wrapped(tuple(map(jnp.add, point, correction)), jnp), point)
         lap = _lap(f, point, period, closeness, longest)
-        residual = tuple(map(jnp.subtract, point, lap.y))
+        residual = f.apart(point, lap.y)
         correction = f.embed(solve(shifted(lap.monodromy, 1), f.restrict(residual), f.stored)[0])
         # On a continuum of cycles the matrix is singular, and rounding noise must not be solved for.
-        at_rest = largest(jnp.abs(r) / size for r, size in zip(residual, scale)) <= 4 * eps
+        at_rest = largest(jnp.abs(r) / size for r, size in zip(residual, scale)) <= 4 * eps * period
         remaining = largest(jnp.abs(c) / size for c, size in zip(correction, scale))
         correction = choose_tree(at_rest & ~(remaining <= 500 * eps), tuple(-r for r in residual), correction)
         return point, correction, busy & ~at_rest & (remaining > 500 * eps), lap
@@ -88,4 +90,5 @@ def polish(f: LaneMap, x: Array, period: Array, scale: Array, *, longest: Any) -
     point, correction, _, lap = f.settle(_MOST_ITERATIONS, lambda carry: carry[2], improve, start)
     ranges = jnp.stack(lap.low), jnp.stack(lap.high), jnp.stack(lap.sums) / period
     multipliers = moduli_or_matrix(lap.monodromy)
-    return Polished(jnp.stack(point), jnp.stack(correction), multipliers, lap.log_volume, lap.prime, *ranges)
+    residual = jnp.stack(f.apart(lap.y, point))
+    return Polished(jnp.stack(point), jnp.stack(correction), residual, multipliers, lap.log_volume, lap.prime, *ranges)

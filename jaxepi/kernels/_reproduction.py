@@ -14,10 +14,14 @@ from jaxepi.kernels._lanes import LaneMap, largest, total
 from jaxepi.kernels._matrices import moduli_or_matrix, solve, stacked
 from jaxepi.kernels._newton import dense_jacobian
 
+Step = Callable[[State], State]
+
 
 class NextGeneration(NamedTuple):
     matrix: Any  # for `finish_moduli`
     sound: Any  # new infections are not negative, and the infected recover or die in the end
+    one_entry: Any  # new infections enter one state only
+    orientation: Any  # the sign of det(-J) in all the states, which owes nothing to how F and V are parted
 
 
 def just_inside(x: State, infected: Sequence[int]) -> State:
@@ -28,34 +32,42 @@ def just_inside(x: State, infected: Sequence[int]) -> State:
 
 
 def next_generation(
-    change: Callable[[State], State], incidence: Callable[[State], State] | None, x: Array, infected: Sequence[int]
+    change: LaneMap, x: Array, infected: Sequence[int], *, incidence: Step | None, untransmitted: Step | None
 ) -> NextGeneration:
     """F V^-1 at the disease-free state `x`, where the Jacobian of `change` on the infected states is F - V.
 
-    For a map, V is I - T. Without an `incidence`, F is the part that vanishes when there is no one to infect.
+    For a map, V is I - T. F is the slope of the `incidence`, which may leave out the last infected states; or what
+    is missing from the change when it is `untransmitted`; or else what vanishes when there is no one to infect.
     """
     eps, k = float(jnp.finfo(x.dtype).eps), len(infected)
 
-    def slopes(function: Callable[[State], State], around: State, rows: Sequence[int]) -> Any:
+    def slopes(function: Step, around: State, rows: Sequence[int]) -> Array:
         def restricted(carriers: State) -> State:
             moved = dict(zip(infected, carriers))
             values = function(tuple(moved.get(i, value) for i, value in enumerate(around)))
-            return tuple(values[i] for i in rows)
+            return tuple(values[i] if i < len(values) else jnp.zeros_like(values[0]) for i in rows)
 
         return stacked(dense_jacobian(LaneMap(restricted, k), tuple(around[i] for i in infected))[1])
 
     point = just_inside(tuple(x), infected)
-    J = slopes(change, point, infected)
-    if incidence is None:
+    J = slopes(change.step, point, infected)
+    if incidence is not None:
+        V = slopes(incidence, point, range(k)) - J
+    elif untransmitted is not None:
+        V = -slopes(untransmitted, point, infected)
+    else:
         # The uninfected must be far fewer than the infected, or standard incidence would not notice.
         emptied = tuple(value if i in infected else value * eps**4 for i, value in enumerate(point))
-        F = J - slopes(change, emptied, infected)
-    else:
-        F = slopes(incidence, point, range(k))
-    V = F - J
+        V = -slopes(change.step, emptied, infected)
+    F = J + V
     # V^-1 F has the eigenvalues of F V^-1. A last column of ones gives the time spent infected.
     solved = jnp.stack(solve(V, jnp.concatenate([F, jnp.ones_like(F[:, :1])], axis=1))[0])
-    stay, noise = solved[:, k], eps**0.6 * total(total(jnp.abs(J) + jnp.abs(F)))
-    wrong_sign = largest(largest(jnp.maximum(-F, jnp.where(np.eye(k, dtype=bool)[..., None], -V, V))))
-    sound = (wrong_sign <= noise) & (largest(-stay) < 0) & (total(stay) * noise * eps**0.3 < 1)
-    return NextGeneration(moduli_or_matrix(solved[:, :k]), sound)
+    # Each entry is judged by its own size, since states may have different units.
+    sizes = jnp.abs(J) + jnp.abs(V)
+    noise = eps**0.6 * sizes + eps**1.5 * total(total(sizes))
+    wrong_sign = jnp.maximum(-F, jnp.where(np.eye(k, dtype=bool)[..., None], -V, V))
+    sound = (largest(largest(wrong_sign - noise)) <= 0) & (largest(-solved[:, k]) < 0)
+    entries = total(jnp.where(largest(row), 1, 0) for row in noise < F)
+    whole = stacked(dense_jacobian(change, point)[1])
+    orientation = solve(-whole, jnp.ones_like(whole[0]))[1]
+    return NextGeneration(moduli_or_matrix(solved[:, :k]), sound, entries == 1, orientation)

@@ -31,12 +31,18 @@ class Window(NamedTuple):
     floor: Any  # the least value of each state, skipped steps included
     low: Any
     high: Any
-    mean: Any
+    mean: Any  # of `LaneMap.averaged`
     weighted_mean: Any
     last_finite: Any
     scale: Any  # what counts as large for each state
     lag: Any  # the number of steps to the closest return
     gap: Any  # how close that is, in units of `scale`
+
+
+class Return(NamedTuple):
+    lag: Any  # the number of steps to the closest return
+    gap: Any  # how close that is, in units of the states' sizes
+    each: Any  # how close each state comes, at any step
 
 
 def lower(a: Array, b: Array) -> Array:
@@ -70,14 +76,14 @@ def _measure(f: LaneMap, x: State, unit: Array, steps: Any, block: Any, watched:
     """Exponents over `steps`, with logarithms only once a block; if `watched`, ranges and means too."""
     method = tangent_method(f, f.restrict(tuple(unit)), vector_log)
     zero = jnp.zeros_like(x[0])
-    nothing = (zero,) * f.states
+    nothing = (zero,) * (f.states + 2 * len(f.angles.rows))
 
     def note(seen: Any, new: Any, earlier: Any, fresh: Any) -> Any:
         (low, high, sums), y, z = seen, new[0], earlier[0]
         return (
             tuple(map(lower, map(lower, low, z), y)),
             tuple(map(higher, map(higher, high, z), y)),
-            tuple(old + a + jnp.asarray(fresh, a.dtype) * b for old, a, b in zip(sums, y, z)),
+            tuple(old + a + jnp.asarray(fresh, a.dtype) * b for old, a, b in zip(sums, f.averaged(y), f.averaged(z))),
         )
 
     def added(averages: Any, weight: Array, amounts: State) -> Any:
@@ -123,23 +129,27 @@ def observe(f: LaneMap, x: Array, unit: Array, *, skip: Any, steps: Any, block: 
     scale = own + 1e-6 * jnp.minimum(unit, largest(own)) + float(jnp.finfo(x.dtype).tiny) ** 0.45
     # In a trough that recurs, only relative closeness counts: 1e-20 and 1e-18 lead to different futures.
     # A state that decays for good has its weight early in the window, which the weighted mean discounts.
-    trough = (low > 0) & (spectrum.x < 1e-4 * high) & (weighted_mean > 0.5 * mean)
-    scale = jnp.where(trough, 1e3 * spectrum.x, scale)
-    lag, gap = _closest_return(f, tuple(spectrum.x), tuple(1 / scale), search)
+    trough = (low > 0) & (spectrum.x < 1e-4 * high) & (weighted_mean > 0.5 * mean)[: f.states]
+    scale = f.angles.sized(jnp.where(trough, 1e3 * spectrum.x, scale), jnp)
+    lag, gap, _ = closest_return(f, spectrum.x, scale, search=search)
     return Window(spectrum, lower(jnp.stack(floor), low), low, high, mean, weighted_mean, last_finite, scale, lag, gap)
 
 
-def _closest_return(f: LaneMap, x: State, weights: State, search: Any) -> tuple[Array, Array]:
-    noise = 50 * float(jnp.finfo(x[0].dtype).eps)
+def closest_return(f: LaneMap, x: Array, scale: Array, *, search: Any) -> Return:
+    """Look `search` steps ahead for the step that comes closest to `x`."""
+    noise, origin, weights = 50 * float(jnp.finfo(x.dtype).eps), tuple(x), tuple(1 / scale)
 
-    def look(k: Array, carry: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
-        y, lag, gap = carry
-        y = f.step(y)
-        distance = total(jnp.abs(a - b) * weight for a, b, weight in zip(y, x, weights)) + noise
+    def look(k: Array, carry: tuple[State, Return]) -> tuple[State, Return]:
+        y, best = f.step(carry[0]), carry[1]
+        distances = [jnp.abs(part) * weight for part, weight in zip(f.apart(y, origin), weights)]
+        distance, count = total(distances) + noise, jnp.asarray(k + 1, x.dtype)
         # A later return must be clearly closer, or every multiple of a period would replace it.
-        return y, *choose_tree(4 * distance < gap, (jnp.asarray(k + 1, lag.dtype), distance), (lag, gap))
+        lag, gap = choose_tree(4 * distance < best.gap, (count, distance), (best.lag, best.gap))
+        return y, Return(lag, gap, tuple(map(lower, best.each, distances)))
 
-    return f.repeat(search, look, (x, jnp.zeros_like(x[0]), jnp.full_like(x[0], jnp.inf)))[1:]
+    far = jnp.full_like(x[0], jnp.inf)
+    best = f.repeat(search, look, (origin, Return(jnp.zeros_like(far), far, (far,) * f.states)))[1]
+    return best._replace(each=jnp.stack(best.each))
 
 
 def transverse_exponent(f: LaneMap, x: Array, projection: Array, *, steps: Any) -> Array:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxepi.core.angles import Angles
 from jaxepi.kernels._matrices import descending
 from jaxepi.kernels._tangents import CLEAR_GROWTH
 from jaxepi.kernels._window import Window, transverse_exponent
@@ -69,7 +70,7 @@ def judge(
 
     stuck = closed & (growth > 1e-6) & (negligible | (moved <= noise)).all(axis=0)
     # Two windows can agree on a slow drift too, but not on its ends.
-    drift = np.abs(now.mean - before.mean)
+    drift = _drift(batch.prepared.angles, now.mean - before.mean)
     same_set = (negligible | (moved <= 0.02 * width + noise)).all(axis=0)
     # Longer windows resolve weaker locking, so they can afford more error in e-folds.
     slack = np.sqrt(turn.steps / 1024)
@@ -90,6 +91,15 @@ def judge(
     chaos = turn.may_be_chaos & proven & ~closed & bounded & stretching
     repelled = chaos & _repelled(batch, x, now, chaos, turn)
     return Verdicts(curve, chaos & ~repelled, stuck | repelled, vanished)
+
+
+def _drift(angles: Angles, shift: np.ndarray) -> np.ndarray:
+    """How far each state's mean has moved. That of an angle is read from its cosine and sine."""
+    states = len(shift) - 2 * len(angles.rows)
+    drift = np.abs(shift[:states])
+    for angle, cosine, sine in zip(angles.each, shift[states::2], shift[states + 1 :: 2]):
+        drift[angle.row] = np.hypot(cosine, sine) * angle.turn / (2 * np.pi)
+    return drift
 
 
 def _repelled(batch: Batch, x: np.ndarray, now: Summary, among: np.ndarray, turn: Round) -> np.ndarray:

@@ -11,10 +11,13 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
+from jaxepi.core.angles import Angles
 from jaxepi.core.model import Definition, Model, require_model
+from jaxepi.sweep.circles import find_angles
 from jaxepi.sweep.compiler import Call, Kernel, Layout, executable, split_rows
 from jaxepi.sweep.infection import Infection, study_infection
-from jaxepi.sweep.inspection import Program, Totals, find_totals, inspect_definition
+from jaxepi.sweep.inspection import Program, inspect_definition
+from jaxepi.sweep.totals import Totals, find_totals
 
 T = TypeVar("T")
 
@@ -43,6 +46,7 @@ class Prepared:
     model: Model
     program: Program
     totals: Totals
+    angles: Angles
     ranges: Mapping[str, tuple[float, float]]
     few_cells: bool = False
 
@@ -55,7 +59,7 @@ class Prepared:
 
     @cached_property
     def infection(self) -> Infection:
-        return study_infection(self.program, self.model, self.ranges)
+        return study_infection(self.program, self.model, self.ranges, self.totals)
 
     def batch(self, columns: Mapping[str, np.ndarray], target: Target | None = None) -> Batch:
         """One cell for each entry of the columns, which set parameters or initial values."""
@@ -71,10 +75,11 @@ class Prepared:
 
 
 def prepare(model: Model, axes: Mapping[str, Any] | None = None, few_cells: bool = False) -> Prepared:
-    """Check the model, and learn what it conserves for all the values in `axes`."""
+    """Check the model, and learn its totals and angles for all the values in `axes`."""
     program = inspect_definition(require_model(model)._definition)
     ranges = {name: (float(np.min(values)), float(np.max(values))) for name, values in (axes or {}).items()}
-    return Prepared(model, program, find_totals(program, model, ranges), ranges, few_cells or not ranges)
+    totals, angles = find_totals(program, model, ranges), find_angles(program, model, ranges)
+    return Prepared(model, program, totals, angles, ranges, few_cells or not ranges)
 
 
 def take(tree: T, index: np.ndarray) -> T:
@@ -109,7 +114,8 @@ class Batch:
     @property
     def layout(self) -> Layout:
         swept = tuple(map(self.definition.params.index, self.prepared.swept))
-        return Layout(self.prepared.program, swept, self.prepared.totals.dependent, self.target.width is not None)
+        prepared, wide = self.prepared, self.target.width is not None
+        return Layout(prepared.program, swept, prepared.totals.dependent, prepared.angles, wide)
 
     def take(self, index: np.ndarray) -> Batch:
         start, swept = take((self.start, self.swept), index)

@@ -11,7 +11,8 @@ from jaxepi.kernels._window import Window
 from jaxepi.sweep.aperiodic import Summary, infection_stays_out, judge
 from jaxepi.sweep.batch import Batch, put, take
 from jaxepi.sweep.fates import Fates, running_away
-from jaxepi.sweep.periodic import find_cycles
+from jaxepi.sweep.long_cycles import look_ahead
+from jaxepi.sweep.periodic import find_cycles, tight
 from jaxepi.sweep.schedule import Budget, Round
 from jaxepi.sweep.windows import OBSERVE, SPECTRUM_ONLY, measure, norm_units
 
@@ -127,21 +128,36 @@ class _Sweep:
         curve, chaos, trapped, vanished = judge(self.batch, self.x, now, before, self.peak, self.proven, turn)
         # Fixed work means that no cell stops early, unless it has escaped.
         trapped &= turn.may_be_cycle
-        done = waiting & (curve | chaos | trapped | turn.last)
+        cycles = self.retire_long_cycles(window, now, curve, turn)
+        done = waiting & (curve | chaos | trapped | turn.last) & ~cycles
         chosen = np.flatnonzero(done)
         fates, cells = self.fates, self.live[chosen]
         window, curve, chaos, trapped, vanished = take((window, curve, chaos, trapped, vanished), chosen)
         fates.regime[cells] = np.select([chaos, curve], [Regime.chaotic, Regime.quasiperiodic], Regime.undecided)
         fates.trapped[cells] = trapped
         exponents = best_estimate(window.spectrum.plain, window.spectrum.weighted, turn.steps, np)
-        mean = np.where(chaos, window.mean, window.weighted_mean)
+        mean = self.batch.prepared.angles.mean(np.where(chaos, window.mean, window.weighted_mean))
         self.record(cells, exponents, mean, window.low, window.high, window.spectrum.x)
         if self.infected:
             free = np.array(vanished[self.infected].all(axis=0))
             doubtful = free & ~(curve | chaos)
             free[doubtful] = infection_stays_out(self.batch, self.x, chosen[doubtful], turn)
             fates.disease_free[cells] = free
-        return done
+        return done | cycles
+
+    def retire_long_cycles(self, window: Window, now: Summary, curve: np.ndarray, turn: Round) -> np.ndarray:
+        """Look further ahead on what seems to be a curve, and take out of `curve` what is, or may become, a cycle."""
+        cells, retired = np.flatnonzero(curve), np.zeros(len(curve), bool)
+        if not len(cells):
+            return retired
+        ahead = look_ahead(self.batch.take(cells), *take((window, now), cells), turn)
+        curve[cells[ahead.closed | ahead.may_close]] = False
+        if ahead.closed.any():
+            lag, gap = window.lag.copy(), np.full(len(curve), np.inf)
+            lag[cells], gap[cells] = ahead.lag, ahead.gap
+            longer = turn._replace(search=ahead.search)
+            retired[self.retire_cycles(window._replace(lag=lag, gap=gap), gap < tight(self.batch.eps), longer)] = True
+        return retired
 
     def record(self, cells: np.ndarray, *rows: np.ndarray) -> None:
         fates = self.fates

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxepi.core.angles import Angles
 from jaxepi.core.classes import Regime
 from jaxepi.sweep.batch import Batch
 from jaxepi.sweep.classify import classify
@@ -27,13 +28,15 @@ def other_start(batch: Batch, equilibrium: np.ndarray, k: int) -> np.ndarray:
     return np.where((start < 0).any(axis=0) & bool(infected), batch.start, start)
 
 
-def same_attractor(a: Fates, b: Fates, floor: np.ndarray) -> np.ndarray:
+def same_attractor(a: Fates, b: Fates, floor: np.ndarray, angles: Angles) -> np.ndarray:
     """Cycles are compared exactly. Chaos has only noisy means and ranges, so it counts as one unless clearly two."""
     width = np.maximum(a.maximum - a.minimum, b.maximum - b.minimum)
     noise = 1e-5 * np.maximum(np.abs(a.maximum), np.abs(a.minimum)) + floor
     ends = np.maximum(np.abs(a.minimum - b.minimum), np.abs(a.maximum - b.maximum))
     chaotic, curve = a.regime == Regime.chaotic, a.regime == Regime.quasiperiodic
     shift = np.abs(a.mean - b.mean)
+    # The mean direction of an angle is all noise where it spreads evenly, so its range has to do.
+    shift[angles.rows] = ends[angles.rows]
     alike = np.where(
         chaotic,
         (shift <= 0.25 * width + noise) | (ends <= 0.1 * width),
@@ -50,7 +53,9 @@ def count_attractors(batch: Batch, budget: Budget, own: Fates, equilibrium: np.n
         fates = classify(replace(batch, start=other_start(batch, equilibrium, k)), budget) if k else own
         new = (fates.regime != Regime.diverged) & (fates.regime != Regime.undecided)
         for earlier in seen:
-            new &= ~same_attractor(fates, earlier, floor + 1e-9 * np.abs(fates.maximum).max(axis=0))
+            new &= ~same_attractor(
+                fates, earlier, floor + 1e-9 * np.abs(fates.maximum).max(axis=0), batch.prepared.angles
+            )
         if new.any():
             count += new
             seen.append(fates._replace(regime=fates.regime * new))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -15,6 +15,7 @@ import numpy as np
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from jaxepi.core.angles import Angles
 from jaxepi.core.model import Function, State
 from jaxepi.kernels._lanes import LaneMap
 from jaxepi.sweep.inspection import Program
@@ -34,6 +35,7 @@ class Layout:
     program: Program
     swept: tuple[int, ...]  # the parameters that differ from lane to lane
     dependent: tuple[int, ...]
+    angles: Angles
     wide: bool
 
     @property
@@ -59,8 +61,15 @@ class Binding:
 
         # The jit keeps one trace of the user's function for all its uses in a kernel.
         lanes = jax.jit(jax.vmap(one, (0, axes)), inline=True)
-        states = len(definition.states)
-        return LaneMap(lambda x: lanes(x, self.values), states, self.layout.dependent, self.coupling, self.layout.wide)
+        states, layout = len(definition.states), self.layout
+        return LaneMap(
+            lambda x: lanes(x, self.values), states, layout.dependent, self.coupling, layout.wide, layout.angles
+        )
+
+    def without(self, parameters: tuple[int, ...]) -> Binding:
+        """With these parameters at zero."""
+        values = (jnp.zeros_like(value) if k in parameters else value for k, value in enumerate(self.values))
+        return replace(self, values=tuple(values))
 
 
 def on_map(kernel: Kernel) -> Kernel:

@@ -1,4 +1,4 @@
-"""What is learnt about a model once, before any work: that it traces, what it computes, and what it conserves."""
+"""What is learnt about a model once, before any work: that it traces, and what it computes at sample points."""
 
 from __future__ import annotations
 
@@ -6,10 +6,11 @@ import hashlib
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from jaxepi.core.model import Definition, Function, Model, State
@@ -24,7 +25,7 @@ _FUSABLE = frozenset(
     slice sqrt subtract tan tanh transpose while xor acos asin atan cosh sinh square""".split()
 )
 _CORNERS = frozenset(
-    "abs ceil clamp compare floor maximum minimum remainder round_nearest_afz round_nearest_even sign".split()
+    "abs ceil clamp cond eq floor ge gt le lt max min ne reduce_max reduce_min rem round sign sort".split()
 )
 
 
@@ -42,16 +43,25 @@ class Program:
     fingerprint: str
     fusable: bool
     piecewise: bool  # it may have corners or jumps
+    wraps: bool  # it takes a remainder
+    may_keep_time: bool  # it has what a clock or a forced rotation is made of
     definition: Definition = field(compare=False)
     probe: Callable[..., Any] = field(compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return inspect_definition, (self.definition,)
 
-    def sample(self, x: np.ndarray, values: np.ndarray, rates: bool = False) -> np.ndarray:
-        """The next states of PROBES points, lanes last; or, if asked for and there are any, their rates."""
+    def sample(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The next states of PROBES points, lanes last."""
         with float64_on_cpu():
-            return np.array(self.probe(tuple(x), tuple(values))[-1 if rates and self.definition.flow else 0])
+            return np.array(self.probe(tuple(x), tuple(values))[0])
+
+    def change(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Their rates if there are any, else f(x) - x."""
+        if not self.definition.flow:
+            return self.sample(x, values) - x
+        with float64_on_cpu():
+            return np.array(self.probe(tuple(x), tuple(values))[-1])
 
 
 _compiled_probes: dict[str, Any] = {}
@@ -81,75 +91,45 @@ def inspect_definition(definition: Definition) -> Program:
         return _compiled_probes[fingerprint](*inputs)
 
     operations = set(re.findall(r"\b(?:stablehlo|chlo)\.(\w+)", text))
-    return Program(fingerprint, operations <= _FUSABLE, bool(operations & _CORNERS), definition, probe)
+    written = _operations(definition)
+    wraps = "remainder" in operations
+    piecewise = wraps or bool(written & _CORNERS)
+    may_keep_time = piecewise or bool(written & {"sin", "cos"})
+    return Program(fingerprint, operations <= _FUSABLE, piecewise, wraps, may_keep_time, definition, probe)
+
+
+def as_written(definition: Definition) -> Any:
+    """The jaxpr of the map, before its rounding is mended. Its inputs are the states and then the parameters."""
+    states = len(definition.states)
+
+    def flat(*inputs: jax.Array) -> list[jax.Array]:
+        params = dict(zip(definition.params, inputs[states:]))
+        return [jnp.asarray(y, float) for y in definition.function(inputs[:states], params)]
+
+    with float64_on_cpu():
+        return jax.make_jaxpr(flat)(*np.zeros(states + len(definition.params)))
+
+
+def _operations(definition: Definition) -> set[str]:
+    """The names of the primitives that the map, or the rates, were written with."""
+    if definition.flow and definition.flow.scheme != "nonstandard":
+        definition = replace(definition, function=definition.flow.rates)
+    return set(re.findall(r"= (\w+)", str(as_written(definition))))
 
 
 def probe_points(model: Model, ranges: Mapping[str, tuple[float, float]]) -> tuple[np.ndarray, np.ndarray]:
     """Seeded positive states over many scales, and parameter values drawn from `ranges`."""
     random = np.random.default_rng(0)
     start = np.abs(np.array(model._start))
-    size = np.where(start > 0, start, start.max() or 1.0)
+    size = np.tile(np.where(start > 0, start, start.max() or 1.0)[:, None], PROBES)
+    # One case in a billion people is an ordinary start, so at every other probe all states are alike in size.
+    size[:, 1::2] = size.max()
     spread = np.linspace(0.3, 4, PROBES)
-    x = size[:, None] * 10 ** (spread * random.uniform(-1, 1, (len(size), PROBES)))
+    x = size * 10 ** (spread * random.uniform(-1, 1, (len(size), PROBES)))
     values = [
         random.uniform(low, high, PROBES) for low, high in (ranges.get(k, (v, v)) for k, v in model.params.items())
     ]
     return x, np.array(values).reshape(-1, PROBES)
-
-
-@dataclass(frozen=True, eq=False)
-class Totals:
-    """Conserved linear totals: x[dependent] + coupling @ x[free] never changes."""
-
-    dependent: tuple[int, ...]
-    coupling: np.ndarray
-
-    @property
-    def free(self) -> list[int]:
-        return [i for i in range(sum(self.coupling.shape)) if i not in self.dependent]
-
-    @property
-    def weights(self) -> np.ndarray:
-        """One row for each total, over all the states."""
-        rows = np.zeros((len(self.dependent), sum(self.coupling.shape)))
-        rows[:, self.free], rows[:, self.dependent] = self.coupling, np.eye(len(rows))
-        return rows
-
-    def onto_level(self, x: np.ndarray, start: np.ndarray) -> np.ndarray:
-        """`x`, states first, with its dependent states set so that its totals are those of `start`."""
-        if not self.dependent:
-            return x
-        x = np.array(x, dtype=float)
-        for row, i in zip(self.coupling, self.dependent):
-            x[i] = start[i] + sum(weight * (start[j] - x[j]) for weight, j in zip(row, self.free))
-        return x
-
-
-def find_totals(program: Program, model: Model, ranges: Mapping[str, tuple[float, float]]) -> Totals:
-    """The linear totals that no step changes, at any sampled state and anywhere in `ranges`."""
-    x, values = probe_points(model, ranges)
-    n, none = len(x), Totals((), np.zeros((0, len(x))))
-    if n == 1:
-        return none
-    y, unit = program.sample(x, values), np.median(x, axis=1, keepdims=True)
-    sound = np.isfinite(y).all(axis=0)
-    if sound.sum() < 2 * n:
-        return none
-    x, y = x[:, sound] / unit, y[:, sound] / unit
-    changes = (y - x) / np.maximum(np.abs(x), np.abs(y)).max(axis=0)
-    directions, singular, _ = np.linalg.svd(changes, full_matrices=False)
-    null = directions[:, singular < 1e-13].T
-    if not 0 < len(null) < n:
-        return none
-    import scipy.linalg  # slow to import, and seldom needed
-
-    # A dependent state is found by subtraction, which suits a large uninfected one and not a tiny infection.
-    preference = np.where(np.isin(np.arange(n), model._definition.infected_rows), 1e-4, 1.0)
-    dependent = np.sort(scipy.linalg.qr(null * preference, mode="r", pivoting=True)[1][: len(null)])
-    rows = np.linalg.solve(null[:, dependent], null)
-    rows = np.where(np.abs(rows) < 1e-9, 0, rows) * unit[dependent] / unit.T
-    whole = np.abs(rows - rows.round()) <= 1e-8 * np.abs(rows)
-    return Totals(tuple(dependent.tolist()), np.delete(np.where(whole, rows.round(), rows), dependent, axis=1))
 
 
 def balance(definition: Definition) -> Function:

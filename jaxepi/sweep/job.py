@@ -16,7 +16,7 @@ from jaxepi.sweep.classify import classify, exponents_only
 from jaxepi.sweep.coexistence import count_attractors
 from jaxepi.sweep.fates import whole_spectrum
 from jaxepi.sweep.schedule import Budget
-from jaxepi.sweep.stability import stability_layers
+from jaxepi.sweep.stability import Equilibria, find_equilibria, r0_layer, stability_layers, with_resting_points
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,9 @@ class Job:
         # Neighbouring tiles start at different halves, so that two threads compile different kernels at once.
         for half in (self._orbits, self._equilibria)[:: -1 if index % 2 else 1]:
             found.update(half(batch))
+        if "roots" in found:
+            roots = with_resting_points(found["roots"], found["fates"]) if "fates" in found else found["roots"]
+            found.update(stability_layers(roots))
         if "attractor_count" in self.layers:
             found["attractor_count"] = count_attractors(
                 batch, self.budget, found["fates"], found["equilibrium"], self.starts
@@ -57,6 +60,8 @@ class Job:
             found = fates._asdict() | {"fates": fates}
         return found | {"lyapunov": whole_spectrum(found["lyapunov"], len(batch.start))}
 
-    def _equilibria(self, batch: Batch) -> dict[str, np.ndarray]:
+    def _equilibria(self, batch: Batch) -> dict[str, np.ndarray | Equilibria]:
         wanted = {*STABILITY_LAYERS, "attractor_count"} & {*self.layers}
-        return stability_layers(batch, r0_only=wanted == {"r0"}) if wanted else {}
+        if wanted == {"r0"}:
+            return {"r0": r0_layer(batch)}
+        return {"roots": find_equilibria(batch)} if wanted else {}

@@ -33,6 +33,11 @@ def tight(eps: float) -> float:
     return eps**0.7
 
 
+def closes(cycle: Polished, scale: np.ndarray, eps: float) -> np.ndarray:
+    """Whether a lap ends where it began. A small correction does not show that, since the Jacobian may be huge."""
+    return (np.abs(cycle.residual) <= eps**0.4 * scale).all(axis=0)
+
+
 def find_cycles(batch: Batch, window: Window, peak: np.ndarray, turn: Round) -> Cycles | None:
     """The cells whose orbit is shown to approach a cycle that does not repel, with that cycle."""
     growth = window.spectrum.weighted.max(axis=0) * turn.steps
@@ -44,7 +49,7 @@ def find_cycles(batch: Batch, window: Window, peak: np.ndarray, turn: Round) -> 
     # Neighbouring lanes then need laps of about the same length.
     cells = cells[np.argsort(window.lag[cells].astype(np.uint16), kind="stable")]
     window, peak, closed, dying = take((window, peak, closed, dying), cells)
-    x, lag, scale, eps = window.spectrum.x, window.lag, window.scale, batch.eps
+    x, lag, scale, eps, angles = window.spectrum.x, window.lag, window.scale, batch.eps, batch.prepared.angles
     cycle: Polished = batch.take(cells).run(POLISH, x, lag, scale, longest=turn.search)
 
     measured = descending(window.spectrum.weighted, np)
@@ -53,16 +58,19 @@ def find_cycles(batch: Batch, window: Window, peak: np.ndarray, turn: Round) -> 
     heading_for_zero = (np.abs(cycle.x + cycle.correction) <= eps**0.35 * np.abs(x)) & (size <= eps**0.55 * scale)
     zero = heading_for_zero | (own <= 50 * eps * np.minimum(peak, own.max(axis=0)))
     # A window that still holds a large transient makes every tolerance too loose.
-    solved = (np.abs(cycle.correction) <= eps**0.55 * scale).all(axis=0) & (zero | (own <= 1e3 * size)).all(axis=0)
-    solved &= lag % cycle.prime == 0
-    solved &= ~((cycle.low > 0) & (np.minimum(size, scale) > 1e5 * cycle.x) & ~zero).any(axis=0)  # an unresolved trough
+    unresolved = ~zero & ~(own <= 1e3 * size)
+    unresolved |= ~zero & (cycle.low > 0) & (np.minimum(size, scale) > 1e5 * cycle.x)  # in a trough
+    unresolved[angles.rows] = False
+    solved = (np.abs(cycle.correction) <= eps**0.55 * scale).all(axis=0) & ~unresolved.any(axis=0)
+    solved &= closes(cycle, scale, eps) & (lag % cycle.prime == 0)
 
-    distance, margin = (np.abs(cycle.x - x) / scale).max(axis=0), -exponents[0] * lag
+    offset = np.abs(angles.shortest(cycle.x - x))
+    distance, margin = (offset / scale).max(axis=0), -exponents[0] * lag
     # Nearness is not capture. The orbit must already contract as the cycle does, or be well inside the linear range.
     mismatch = np.abs(measured[0] / exponents[0] - 1)
     # A slow orbit may still be far off, if what is left is the geometric tail of what it has just travelled.
     tail = 1.5 * (window.high - window.low) / np.expm1(-exponents[0] * turn.steps)
-    on_course = (lag == 1) & (np.abs(cycle.x - x) <= np.maximum(tail, 0.02 * scale)).all(axis=0)
+    on_course = (lag == 1) & (offset <= np.maximum(tail, 0.02 * scale)).all(axis=0)
     contracts = ((distance < 0.02) & (mismatch < 0.5)) | (on_course & (mismatch < 0.2))
     attracts = (margin > eps**0.4) & (contracts | (distance < 1e-6 * np.minimum(margin, 1)))
     neutral = closed & (distance <= tight(eps)) & (margin > -(eps**0.45))
@@ -74,7 +82,7 @@ def find_cycles(batch: Batch, window: Window, peak: np.ndarray, turn: Round) -> 
     rough = dying | (unread & closed & (measured[0] * turn.steps < -CLEAR_GROWTH) & (lag == 1))
     mean, low, high, point = (
         np.where(rough, np.where(dying | (np.abs(x) <= tight(eps) * scale), 0, x), np.where(zero, 0, found))
-        for found in (cycle.mean, cycle.low, cycle.high, cycle.x)
+        for found in (angles.mean(cycle.mean), cycle.low, cycle.high, cycle.x)
     )
     return take(
         Cycles(cells, np.where(rough, 1, cycle.prime), np.where(rough, measured, exponents), mean, low, high, point),

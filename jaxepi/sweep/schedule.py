@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from jaxepi.core.errors import whole_number
 
-LONGEST_PERIOD = 1024
+LONGEST_PERIOD = 65535  # that the layer can hold
 _MOST_STEPS = 10**8
 
 
@@ -49,7 +49,7 @@ class Budget:
         watched = min(self.transient // 2, self.steps)
         before = [Round(self.transient - watched, watched, 0, False, False, False)] if watched else []
         skip = 0 if watched else self.transient
-        return [*before, Round(skip, self.steps, min(max(64, self.steps // 16), LONGEST_PERIOD), last=True)]
+        return [*before, Round(skip, self.steps, min(max(64, self.steps // 16), 1024), last=True)]
 
     def _doubling(self) -> list[Round]:
         # Early rounds only catch what settles or escapes quickly, and mostly skip, which costs a third as much.

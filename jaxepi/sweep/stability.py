@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from jax import Array
 
-from jaxepi.core.classes import Stability
+from jaxepi.core.classes import Regime, Stability
 from jaxepi.kernels._matrices import finish_moduli, moduli_or_matrix
 from jaxepi.kernels._newton import Roots, dense_jacobian
-from jaxepi.kernels._reproduction import NextGeneration, just_inside, next_generation
-from jaxepi.sweep import roots as finder
-from jaxepi.sweep.batch import Batch
+from jaxepi.kernels._reproduction import just_inside
+from jaxepi.sweep.batch import Batch, take
 from jaxepi.sweep.compiler import Binding
-from jaxepi.sweep.inspection import balance
+from jaxepi.sweep.disease_free import Threshold, find_threshold
+from jaxepi.sweep.endemic import endemic_roots, only_endemic
+from jaxepi.sweep.fates import Fates
+from jaxepi.sweep.roots import Search, best_slot, general_roots, pick
+
+
+class Equilibria(NamedTuple):
+    """`roots` are the endemic ones of an epidemic model, and all those of any other."""
+
+    search: Search
+    roots: Roots
+    threshold: Threshold | None
 
 
 def _multipliers(bind: Binding, x: Array) -> Array:
     definition = bind.layout.program.definition
     point = just_inside(tuple(x), definition.infected_rows)
     return moduli_or_matrix(dense_jacobian(bind(definition.function), point)[1])
-
-
-def _next_generation(bind: Binding, x: Array) -> NextGeneration:
-    definition = bind.layout.program.definition
-    incidence = bind(definition.incidence).step if definition.incidence else None
-    return next_generation(bind(balance(definition)).step, incidence, x, definition.infected_rows)
 
 
 def stability_class(moduli: np.ndarray, eps: float = float(np.finfo(float).eps)) -> np.ndarray:
@@ -38,47 +44,57 @@ def stability_class(moduli: np.ndarray, eps: float = float(np.finfo(float).eps))
     return np.select([test for test, _ in cases], [label for _, label in cases], Stability.saddle).astype(np.uint8)
 
 
-def reproduction_number(batch: Batch, x: np.ndarray) -> np.ndarray:
-    """R0 at the disease-free states `x`; NaN where the next-generation matrix has no such meaning."""
-    if batch.prepared.infection.why_no_r0:
-        return np.full(len(batch), np.nan)
-    matrix, sound = batch.run(_next_generation, x)
-    r0 = finish_moduli(matrix)[0]
-    # The Jacobian is taken a hair from zero, so a slope of zero or infinity there shows as an extreme number.
-    return np.where(sound & (r0 < batch.eps**-0.5), np.where(r0 < batch.eps, 0, r0), np.nan)
-
-
-def disease_free_and_r0(search: finder.Search) -> tuple[Roots, np.ndarray]:
-    disease_free = finder.main_disease_free(finder.disease_free_roots(search))
-    r0 = reproduction_number(search.batch, disease_free.x)
-    return disease_free, np.where(disease_free.found & ~disease_free.singular, r0, np.nan)
+@np.errstate(all="ignore")
+def r0_layer(batch: Batch) -> np.ndarray:
+    return find_threshold(Search.of(batch)).r0
 
 
 @np.errstate(all="ignore")
-def stability_layers(batch: Batch, r0_only: bool = False) -> dict[str, np.ndarray]:
-    search, infected = finder.Search.around(batch, batch.start), list(batch.definition.infected_rows)
-    layers = {}
-    if infected:
-        disease_free, layers["r0"] = disease_free_and_r0(search)
-        if r0_only:
-            return layers
-        roots = finder.endemic_roots(search, disease_free, layers["r0"])
+def find_equilibria(batch: Batch) -> Equilibria:
+    search = Search.of(batch)
+    if not batch.definition.infected:
+        return Equilibria(search, search.distinct(general_roots(search, 8 + 2 * len(batch.start))), None)
+    threshold = find_threshold(search)
+    return Equilibria(search, endemic_roots(search, threshold), threshold)
+
+
+@np.errstate(all="ignore")
+def with_resting_points(found: Equilibria, fates: Fates) -> Equilibria:
+    """Add each equilibrium that an orbit has settled at and the search has missed."""
+    search, roots = found.search, found.roots
+    listed = (search.matches(roots.x, fates.point, roots.singular.any(axis=0)) & roots.found).any(axis=0)
+    missed = (fates.regime == Regime.fixed_point) & ~listed
+    if found.threshold:
+        missed &= ~fates.disease_free & (fates.point >= 0).all(axis=0)
+    if not missed.any():
+        return found
+    cells = np.flatnonzero(missed)
+    there = search.among(cells)
+    more = there.solve(take(fates.point, cells)[:, None], there.free_roles())
+    return found._replace(roots=search.with_more(roots, cells, only_endemic(there, more) if found.threshold else more))
+
+
+@np.errstate(all="ignore")
+def stability_layers(found: Equilibria) -> dict[str, np.ndarray]:
+    (search, roots, threshold), batch, layers = found, found.search.batch, {}
+    if threshold:
+        layers["r0"] = threshold.r0
         # The points of a continuum count as one.
-        layers["endemic_count"] = (roots.found & ~roots.singular).sum(axis=0) + (roots.found & roots.singular).any(
-            axis=0
-        )
-        fallback = disease_free._replace(found=disease_free.found & ~roots.found[0])
-        for slots, part in zip(roots, fallback):
-            slots[..., 0, fallback.found] = part[..., fallback.found]
-        merit = roots.x[infected].sum(axis=0)
+        isolated, continuum = roots.found & ~roots.singular, roots.found & roots.singular
+        layers["endemic_count"] = isolated.sum(axis=0) + continuum.any(axis=0)
+        fallback = threshold.main.found & ~roots.found[0]
+        roots = Roots(*(slots.copy() for slots in roots))
+        for slots, part in zip(roots, threshold.main):
+            slots[..., 0, :] = np.where(fallback, part, slots[..., 0, :])
+        merit = roots.x[list(batch.definition.infected_rows)].sum(axis=0)
     else:
-        roots = search.distinct(finder.general_roots(search, 8 + 2 * len(batch.start)))
-        merit = -np.abs((roots.x - batch.start[:, None]) / search.scale[:, None]).sum(axis=0)
+        offsets = batch.prepared.angles.shortest(roots.x - batch.start[:, None])
+        merit = -np.abs(offsets / search.scale[:, None]).sum(axis=0)
     moduli = np.full((len(batch.prepared.totals.free), *roots.found.shape), np.nan)
     cells = np.nonzero(roots.found)[1]
     moduli[:, roots.found] = finish_moduli(batch.take(cells).run(_multipliers, roots.x[:, roots.found]))
-    best = finder.best_slot(roots, 1.0 * (moduli[0] < 1), merit)
-    chosen, moduli = finder.pick(roots, best), moduli[(..., *best)]
+    best = best_slot(roots, 1.0 * (moduli[0] < 1), merit)
+    chosen, moduli = pick(roots, best), moduli[(..., *best)]
     return layers | {
         "equilibrium": np.where(chosen.found, chosen.x, np.nan),
         "spectral_radius": moduli[0],

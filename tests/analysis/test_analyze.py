@@ -9,7 +9,7 @@ from jaxepi.analysis.local import sort_multipliers
 from jaxepi.analysis.rotation import rotation_number
 from jaxepi.formats.toml_model import parse_toml
 from jaxepi.sweep.batch import prepare
-from jaxepi.sweep.stability import stability_layers
+from jaxepi.sweep.stability import find_equilibria, stability_layers
 from tests.maps import HENON, LINE, PLANE, text_model
 
 SIS = jaxepi.models.sis_treatment
@@ -70,7 +70,7 @@ def test_an_epidemic_without_births_ends_on_a_continuum():
         infected=["I"],
     )
     result = jaxepi.analyze(sir)
-    assert result.r0 is None and result.conserved == ({"S": 1, "I": 1, "R": 1},)
+    assert result.r0 == pytest.approx(2) and result.conserved == ({"S": 1, "I": 1, "R": 1},)
     assert [item.continuum for item in result.equilibria] == [True]
     assert (result.attractor.regime, result.attractor.disease_free) == ("fixed_point", True)
 
@@ -85,7 +85,9 @@ def test_seir_in_head_counts():
 
 
 def layers(model):
-    return {name: values[..., 0] for name, values in stability_layers(prepare(model).batch({})).items()}
+    return {
+        name: values[..., 0] for name, values in stability_layers(find_equilibria(prepare(model).batch({}))).items()
+    }
 
 
 def test_two_strains_have_three_endemic_equilibria():
@@ -110,10 +112,14 @@ I = "I + b*S*I - c*I*(S + I) - 0.3*I"
 
 def test_no_r0_is_given_rather_than_a_wrong_one():
     implicit = text_model({"I": "I + 0.6*(1 - I)*I - 0.2*I"}, {"I": 0.1}, infected=["I"])
-    for model in (parse_toml(CROWDED, "crowded"), implicit):
+    for model in (parse_toml(CROWDED.replace("b*S*I", "0.9*S*I"), "crowded"), implicit):
         assert "incidence" in prepare(model).infection.why_no_r0
-    named = layers(parse_toml(CROWDED + '[incidence]\nI = "b*S*I"', "crowded"))
-    assert named["r0"] == pytest.approx(0.9 * 2**0.5 / (0.3 + 0.1 * 2**0.5))
+
+
+@pytest.mark.parametrize("incidence", ["", '[incidence]\nI = "b*S*I"'])
+def test_crowding_is_a_loss_and_not_a_lack_of_new_infections(incidence):
+    found = layers(parse_toml(CROWDED + incidence, "crowded"))
+    assert found["r0"] == pytest.approx(0.9 * 2**0.5 / (0.3 + 0.1 * 2**0.5))
 
 
 def test_r0_with_a_clamp_at_zero_and_with_a_python_incidence():

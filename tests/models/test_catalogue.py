@@ -5,7 +5,7 @@ import pytest
 import jaxepi
 from jaxepi.analysis.equilibria import survey
 from jaxepi.sweep.batch import prepare
-from jaxepi.sweep.stability import stability_layers
+from jaxepi.sweep.stability import find_equilibria, stability_layers
 from tests.maps import CLOSED_FORMS
 
 NAMES = dir(jaxepi.models)
@@ -32,7 +32,7 @@ def test_equilibria_and_r0_match_the_closed_forms_at_random_parameters(name):
     if name == "sir_immigration":
         columns["p"], columns["q"] = columns["p"] / 2, columns["q"] / 2  # so that both classes still decay
     batch = prepare(model, columns).batch(columns)
-    layers, found = stability_layers(batch), survey(batch.take(np.arange(100)), 40).roots
+    layers, found = stability_layers(find_equilibria(batch)), survey(batch.take(np.arange(100)), 40).roots
     counts = []
     for cell in range(count):
         r0, free, candidates = CLOSED_FORMS[name](**{key: values[cell] for key, values in columns.items()})

@@ -12,7 +12,7 @@ from jaxepi.sweep import aperiodic, batch, compiler, devices, plan
 from jaxepi.sweep.batch import Target, prepare
 from jaxepi.sweep.classify import classify, exponents_only
 from jaxepi.sweep.schedule import Budget
-from jaxepi.sweep.stability import stability_layers
+from jaxepi.sweep.stability import find_equilibria, stability_layers
 from tests.maps import HENON, text_model
 
 SIS = jaxepi.models.sis_treatment
@@ -154,7 +154,9 @@ def test_the_gpu_shape_agrees_with_the_cpu_shape():
     assert (ours.regime == theirs.regime).mean() > 0.998 and (ours.period == theirs.period).mean() > 0.998
     np.testing.assert_allclose(theirs.lyapunov[:, cycles], ours.lyapunov[:, cycles], atol=1e-8)
     assert np.nanquantile(np.abs(theirs.lyapunov - ours.lyapunov), 0.99) < 0.03
-    for got, wanted in zip(stability_layers(wide).values(), stability_layers(narrow).values()):
+    for got, wanted in zip(
+        stability_layers(find_equilibria(wide)).values(), stability_layers(find_equilibria(narrow)).values()
+    ):
         np.testing.assert_allclose(got, wanted, rtol=1e-9)
 
 
@@ -175,15 +177,16 @@ def test_every_kernel_lowers_for_cuda_without_callbacks_or_library_solvers(model
     monkeypatch.setattr(compiler.Executable, "__call__", export)
     monkeypatch.setattr(batch, "executable", compiler.Executable)
     cells = prepare(model).batch({}, Target(dtype=dtype, width=64))
-    x, n = cells.start, len(cells.start)
+    x, n, infected = cells.start, len(cells.start), model._definition.infected_rows
     exponents_only(cells, Budget(5, 20, False))
     cells.run(jaxepi.sweep.windows.OBSERVE, x, x, block=16, skip=8, steps=40, search=8)
     cells.run(jaxepi.sweep.periodic.POLISH, x, x[0], x, longest=8)
     cells.run(aperiodic.TRANSVERSE, x, np.ones((n, n, 1)), steps=8)
-    cells.run(jaxepi.sweep.roots._kernel, x, x, x)
+    cells.run(jaxepi.sweep.roots.Newton(infected), x, x, x)
     cells.run(jaxepi.sweep.stability._multipliers, x)
-    cells.run(jaxepi.sweep.stability._next_generation, x)
-    assert len(texts) == 7
+    cells.run(jaxepi.sweep.disease_free.Reproduction(infected, ()), x)
+    cells.run(jaxepi.sweep.long_cycles.RETURN, x, x, search=8)
+    assert len(texts) == 8
     for text in texts.values():
         assert not re.search(r"custom_call|stablehlo\.(cholesky|triangular_solve|infeed|outfeed|send)", text)
         assert (dtype == "float64") or "xf64>" not in text.replace("tensor<f64>", "")

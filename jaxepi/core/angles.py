@@ -1,0 +1,79 @@
+"""States that live on a circle. The methods take NumPy or JAX arrays, with the states first."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_SEAM = 1e-12  # share of a turn: a value this close below the upper end is the lower end, but for rounding
+_BALANCED = 1e-6  # length of a mean of unit vectors below which it has no direction
+
+
+class Angle(NamedTuple):
+    row: int
+    start: float  # the map gives values from here
+    turn: float  # to this much more
+
+
+@dataclass(frozen=True)
+class Angles:
+    each: tuple[Angle, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.each)
+
+    @property
+    def rows(self) -> list[int]:
+        return [angle.row for angle in self.each]
+
+    def shortest(self, difference: Any, xp: Any = np) -> Any:
+        """A difference of two states, taken the short way round each circle."""
+        if not self:
+            return difference
+        rows = list(difference)
+        for row, _, turn in self.each:
+            rows[row] = rows[row] - turn * xp.floor(rows[row] / turn + 0.5)
+        return _like(difference, rows, xp)
+
+    def wrapped(self, x: Any, xp: Any = np) -> Any:
+        """The same state, with each angle in its usual range."""
+        if not self:
+            return x
+        rows = list(x)
+        for row, start, turn in self.each:
+            inside = rows[row] - turn * xp.floor((rows[row] - start) / turn + _SEAM)
+            rows[row] = xp.where(inside < start + _SEAM * turn, start, inside)
+        return _like(x, rows, xp)
+
+    def sized(self, sizes: Any, xp: Any = np) -> Any:
+        """`sizes`, with a full turn as the size of each angle."""
+        if not self:
+            return sizes
+        rows = list(sizes)
+        for row, _, turn in self.each:
+            rows[row] = xp.full_like(rows[row], turn)
+        return _like(sizes, rows, xp)
+
+    def phasors(self, x: Sequence[Any], xp: Any = np) -> tuple[Any, ...]:
+        """The cosine and the sine of each angle, which have no seam."""
+        phases = [2 * math.pi / turn * x[row] for row, _, turn in self.each]
+        return tuple(part for phase in phases for part in (xp.cos(phase), xp.sin(phase)))
+
+    def mean(self, means: np.ndarray) -> np.ndarray:
+        """The mean state, from the means of the states and, after them, those of their `phasors`."""
+        if not self:
+            return means
+        states = len(means) - 2 * len(self.each)
+        found = means[:states].copy()
+        for (row, _, turn), cosine, sine in zip(self.each, means[states::2], means[states + 1 :: 2]):
+            direction = np.arctan2(sine, cosine) * turn / (2 * math.pi)
+            found[row] = np.where(np.hypot(cosine, sine) > _BALANCED, direction, found[row])
+        return self.wrapped(found)
+
+
+def _like(original: Any, rows: list[Any], xp: Any) -> Any:
+    return tuple(rows) if isinstance(original, tuple) else xp.stack(rows)

@@ -1,0 +1,61 @@
+"""Find the angles of a model: states whose equation is mod(..., L), in a map that is periodic in them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from jaxepi.core.angles import Angle, Angles
+from jaxepi.core.model import Model
+from jaxepi.sweep.inspection import PROBES, Program, as_written, float64_on_cpu, probe_points
+from jaxepi.tracing.graph import Graph, depending_on, in_order, terms
+from jaxepi.tracing.sampling import sample
+
+_AGREEMENT = 1e-9  # relative; adding a turn to a state rounds it
+_LEAST_SHARE = 0.98  # of the probes must agree, since rounding can carry one across a jump
+
+
+@np.errstate(all="ignore")
+def find_angles(program: Program, model: Model, ranges: Mapping[str, tuple[float, float]]) -> Angles:
+    if not program.wraps:
+        return Angles()
+    x, values = probe_points(model, ranges)
+    angles = _wrapped_states(model, values)
+    random = np.random.default_rng(0)
+    for row, start, turn in angles:
+        x[row] = start + turn * random.random(PROBES)
+    # Whether the map is periodic in one state does not depend on the others, since each is wrapped already.
+    circles, image = Angles(tuple(angles)), program.sample(x, values)
+
+    def is_periodic(angle: Angle) -> bool:
+        moved = x.copy()
+        moved[angle.row] += angle.turn
+        difference = circles.shortest(program.sample(moved, values) - image)
+        alike = np.abs(difference) <= _AGREEMENT * circles.sized(np.abs(image) + np.abs(x))
+        finite = np.isfinite(image).all(axis=0)
+        return bool(finite.any() and alike.all(axis=0)[finite].mean() >= _LEAST_SHARE)
+
+    return Angles(tuple(filter(is_periodic, angles)))
+
+
+def _wrapped_states(model: Model, values: np.ndarray) -> list[Angle]:
+    """Those whose equation is mod(..., L) plus a constant, where L is the same for all these parameter values."""
+    states = len(model.state)
+    with float64_on_cpu():
+        graph = Graph(as_written(model._definition))
+        moving = depending_on(graph.inputs[:states], in_order(graph.outputs))
+        given, found = dict(zip(graph.inputs[states:], values)), []
+        for row, output in enumerate(graph.outputs):
+            varying = [(sign, part) for sign, part in terms(output) if part in moving]
+            fixed = [(sign, part) for sign, part in terms(output) if part not in moving]
+            if [(sign, part.op) for sign, part in varying] != [(1, "mod")]:
+                continue
+            modulus = varying[0][1].args[1]
+            if modulus in moving:
+                continue
+            known = sample(in_order([modulus, *(part for _, part in fixed)]), given, PROBES, {})
+            turn, start = known[modulus], sum((sign * known[part] for sign, part in fixed), np.zeros(PROBES))
+            if turn[0] > 0 and not np.ptp(turn) and not np.ptp(start):
+                found.append(Angle(row, float(start[0]), float(turn[0])))
+    return found

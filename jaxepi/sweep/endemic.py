@@ -1,0 +1,111 @@
+"""The endemic equilibria of every cell: a ladder of infection levels on each face."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxepi.kernels._newton import HELD, POSITIVE, Roots
+from jaxepi.sweep.batch import take
+from jaxepi.sweep.disease_free import Threshold
+from jaxepi.sweep.faces import Face
+from jaxepi.sweep.roots import Search, joined
+
+_MOST_LANES = 400_000  # of one search, which bounds its memory
+_GAP_STARTS = (16, 400)
+
+
+class Ladder(NamedTuple):
+    """Starts for an endemic equilibrium, as shares of the disease-free population."""
+
+    infected: np.ndarray
+    uninfected: np.ndarray
+    scatter: float = 0  # decades by which each state differs from these
+
+
+_PLAIN = Ladder(np.array([1e-7, 1e-4, 1e-2, 0.1, 0.5, 3.0]), np.array([1.0, 0.9, 0.7, 0.5, 0.2, 0.1]))
+_FINE = Ladder(np.r_[1e-7, np.geomspace(1e-5, 3, 21)], np.full(22, 0.7))
+_SCATTERED = Ladder(np.geomspace(1e-3, 3, 16), np.resize([1, 0.3, 0.1, 0.5], 16), 0.7)
+_WIDE = Ladder(
+    np.r_[np.geomspace(1e-16, 1e-7, 10), np.geomspace(1e-6, 100, 48), 1e4, 1e7], np.resize([1, 0.3, 0.03, 3], 60)
+)
+
+
+def only_endemic(search: Search, roots: Roots) -> Roots:
+    infected = list(search.batch.definition.infected_rows)
+    return roots._replace(found=roots.found & (roots.x >= 0).all(axis=0) & (roots.x[infected] > 0).any(axis=0))
+
+
+def endemic_roots(search: Search, threshold: Threshold, thorough: bool = False) -> Roots:
+    """Climb a ladder on every face, then look harder wherever the count cannot be right, or if `thorough`."""
+    prepared, main = search.batch.prepared, threshold.main
+    faces = prepared.infection.endemic_faces
+    base = np.where(main.found & (main.x > 0).any(axis=0), main.x, search.scale)
+    # A corner can hide a close pair of equilibria, whose orientations cancel. Only more starts find those.
+    ladders = [_FINE if prepared.program.piecewise else _PLAIN]
+    if len(faces) > 1:
+        ladders.append(_SCATTERED)
+    roots = _climb(search, base, faces, ladders)
+    # Where infection cannot grow without bound, the orientations of one face's equilibria add up to 1 if it invades,
+    # and else to 0. And between two equilibria of one orientation lies a third.
+    invades = (threshold.invades > 0) | ((threshold.r0 > 1) & ~threshold.birthless)
+    index = (roots.found * np.nan_to_num(roots.orientation)).sum(axis=0)
+    short = index < invades if len(faces) == 1 else invades & ~roots.found[0]
+    for cells in _in_parts(np.flatnonzero(short | thorough), len(_WIDE.infected) * len(faces)):
+        roots = search.with_more(roots, cells, _climb(search.among(cells), take(base, cells), faces, [_WIDE]))
+    for count in _GAP_STARTS if len(faces) == 1 else _GAP_STARTS[:1]:
+        suspects, near, far = _gaps(search, roots, threshold)
+        along = (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count))[:, None] ** 2 / 4
+        for part in _in_parts(np.arange(len(suspects)), count):
+            there = search.among(suspects[part])
+            found = there.solve_on(faces[0], near[:, None, part] + along * (far - near)[:, None, part])
+            roots = search.with_more(roots, suspects[part], only_endemic(there, found))
+    return roots
+
+
+def _in_parts(cells: np.ndarray, starts: int) -> list[np.ndarray]:
+    return np.array_split(cells, 1 + len(cells) * starts // _MOST_LANES) if len(cells) else []
+
+
+def _climb(search: Search, base: np.ndarray, faces: list[Face], ladders: list[Ladder]) -> Roots:
+    roots = None
+    for face in faces:
+        for ladder in ladders:
+            found = only_endemic(search, search.solve(*_rungs(search, base, face, ladder)))
+            roots = search.distinct(found if roots is None else joined(roots, found))
+    assert roots is not None
+    return roots
+
+
+def _rungs(search: Search, base: np.ndarray, face: Face, ladder: Ladder) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and their roles."""
+    infected, population = [i for i in search.carriers if i in face.present], base.sum(axis=0)
+    roles = np.tile(search.roles_on(face)[:, None], len(ladder.infected))
+    # A species that is absent without infection needs a fair start. The recovered adjust by themselves.
+    least = np.where(roles[:, :1] > HELD, 1, 1e-3) * np.minimum(search.scale, population)
+    starts = np.where(base > 0, base, least)[:, None] * ladder.uninfected[:, None]
+    # The start's mix of infected states carries their units, if it has them all.
+    mix = np.abs(search.batch.start[infected])
+    mix = np.where((mix > 0).all(axis=0), mix / mix[0], 1 / len(infected))
+    starts[infected] = (mix * population)[:, None] * ladder.infected[:, None]
+    if ladder.scatter:
+        starts *= 10 ** (ladder.scatter * np.random.default_rng(2).uniform(-1, 1, (*roles.shape, 1)))
+    starts[roles[:, 0] == HELD] = 0
+    # Near R0 = 1 a poor mix is fatal, so on every other rung a strain's later stages adjust to its first.
+    for group in face.groups:
+        roles[[i for i in infected if i in group][1:], ::2] = POSITIVE
+    return starts, roles
+
+
+def _gaps(search: Search, roots: Roots, threshold: Threshold) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The cells with two neighbouring equilibria of the same orientation, and those two."""
+    edge = threshold.main._replace(found=threshold.invades != 0, orientation=-threshold.invades)
+    both = joined(Roots(*(part[..., None, :] for part in edge)), roots)
+    level = np.where(both.found & ~both.singular, both.x[search.carriers].sum(axis=0), np.inf)
+    order = np.argsort(level, axis=0) if len(level) > 2 else np.broadcast_to([[0], [1]], level.shape)
+    level, orientation = (np.take_along_axis(a, order, 0) for a in (level, both.orientation))
+    suspect = np.isfinite(level[:-1] + level[1:]) & (orientation[:-1] == orientation[1:])
+    cells = np.flatnonzero(suspect.any(axis=0))
+    first = suspect[:, cells].argmax(axis=0)
+    return cells, both.x[:, order[first, cells], cells], both.x[:, order[first + 1, cells], cells]
