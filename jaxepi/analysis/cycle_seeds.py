@@ -52,7 +52,7 @@ def _distinct(seeds: list[Seed], ranges: np.ndarray, typical: np.ndarray) -> lis
 def attracting_cycles(batch: Batch, typical: np.ndarray, max_period: int) -> list[Seed]:
     fates = classify(_scattered(batch, typical, _ATTRACTOR_STARTS), GLANCE)
     lanes = np.flatnonzero((fates.period > 0) & (fates.period <= max_period))
-    seeds = [Seed(lane % len(batch), int(fates.period[lane]), fates.point[:, lane]) for lane in lanes]
+    seeds = [Seed(int(lane) % len(batch), int(fates.period[lane]), fates.point[:, lane]) for lane in lanes]
     return _distinct(seeds, np.array([fates.minimum, fates.maximum])[..., lanes], typical)
 
 

@@ -67,16 +67,17 @@ class Survey(NamedTuple):
 def survey(batch: Batch, starts: int, hints: np.ndarray | None = None) -> Survey:
     """The atlas's search and many more starts, of either sign. `hints` are further starts, as (states, count)."""
     search, thorough = finder.Search.of(batch), starts >= _THOROUGH
-    found, threshold = [], None
-    if batch.definition.infected:
-        threshold, infection = find_threshold(search), batch.prepared.infection
-        found += [endemic_roots(search, threshold, thorough), threshold.equilibria]
-        positive = np.abs(finder.scattered_starts(search, starts))
+    # The first point of a continuum stands for it, so the telling ones lead.
+    threshold = find_threshold(search) if batch.definition.infected else None
+    found = [threshold.equilibria] if threshold else []
+    if hints is not None:
+        found.append(search.solve(np.repeat(hints[..., None], len(batch), -1), search.free_roles()))
+    if threshold:
+        infection, positive = batch.prepared.infection, np.abs(finder.scattered_starts(search, starts))
+        found.append(endemic_roots(search, threshold, thorough))
         found += [search.solve_on(face, positive) for face in (*infection.endemic_faces, *infection.healthy_faces)]
         positive[search.carriers] = 0
         found.append(search.solve(positive, search.healthy_roles()))
-    if hints is not None:
-        found.append(search.solve(np.repeat(hints[..., None], len(batch), -1), search.free_roles()))
     found.append(finder.general_roots(search, starts))
     everything = finder.joined(*found)
     # A root that is isolated on its face may lie on a continuum that leaves the face.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -100,7 +101,8 @@ def _bifurcation_table(found: Scan, numbered: Sequence[tuple[int, Bifurcation]])
     rows = [["", name, "type", "period", "on", "coefficient", "criticality", "born", state]]
     for k, item in numbered:
         place = [str(k), number(item.params[name], 10), words(item.type), str(item.period), words(item.kind)]
-        nature = [number(item.coefficient), item.direction or item.criticality or "-", item.side or "-"]
+        coefficient = None if item.coefficient is None or math.isnan(item.coefficient) else item.coefficient
+        nature = [number(coefficient), item.direction or item.criticality or "-", item.side or "-"]
         rows.append([*place, *nature, _cycle_state(item)])
     return table(rows, 0)
 

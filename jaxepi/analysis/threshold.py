@@ -11,6 +11,10 @@ from jaxepi.core.printing import assignments
 from jaxepi.sweep.disease_free import NoR0, Threshold
 
 _CLEAR = 1e-7  # distance from 1 at which R0 or a multiplier is on one side of it
+_BY_SUBTRACTION = (
+    "R0 is not given: the infected are not zero for want of infection alone, as when I is written as N - S. "
+    "Give them an equation of their own."
+)
 _REASONS = {
     NoR0.no_equilibrium: "R0 is undefined: there is no disease-free equilibrium without a negative compartment.",
     NoR0.empty: "R0 is undefined: the only disease-free equilibrium is the empty population.",
@@ -28,6 +32,8 @@ def checked_r0(local: Local, threshold: Threshold, listed: list[Equilibrium]) ->
     notes = _unlisted_carriers(local)
     if why == NoR0.no_rule:
         return None, [*notes, f"R0 is not given. {infection.why_no_r0}"]
+    if why == NoR0.no_equilibrium and any(item.kind == "disease_free" for item in listed):
+        return None, [*notes, _BY_SUBTRACTION]
     if why != NoR0.given:
         return None, [*notes, _REASONS[why]]
     r0, free = float(threshold.r0[0]), describe(local, threshold.state[:, 0])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -58,7 +57,7 @@ class Angles:
             rows[row] = xp.full_like(rows[row], turn)
         return _like(sizes, rows, xp)
 
-    def phasors(self, x: Sequence[Any], xp: Any = np) -> tuple[Any, ...]:
+    def phasors(self, x: Any, xp: Any = np) -> tuple[Any, ...]:
         """The cosine and the sine of each angle, which have no seam."""
         phases = [2 * math.pi / turn * x[row] for row, _, turn in self.each]
         return tuple(part for phase in phases for part in (xp.cos(phase), xp.sin(phase)))

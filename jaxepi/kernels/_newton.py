@@ -13,6 +13,7 @@ from jaxepi.core.angles import Angles
 from jaxepi.core.model import State
 from jaxepi.kernels._lanes import LaneMap, identity, largest, total
 from jaxepi.kernels._matrices import CLOSED_FORM, solve, stacked
+from jaxepi.kernels._rounding import NOISE, bounded_spill, is_fixed, rounding_floor
 
 # The role of each state in a search. The k-th group of deflated states has the role DEFLATED + k.
 FREE, POSITIVE, HELD, DEFLATED = 0, 1, 2, 3
@@ -21,9 +22,7 @@ _MOST_ITERATIONS = 60
 _MOST_STRIKES = 5  # steps in a row that head for negative values
 _RELAXATION = 2  # steps for which the infected wait
 _MOST_GROWTH = 10  # of a positive state in one step, in its own size plus the largest of the start
-_NOISE = 16  # units in the last place that one evaluation may be off by
-_OWN_FLOOR = 256  # in such units of its own usual size, a state is zero below this
-_SPILT_FLOOR = 1e5  # and of the terms that it is a difference of; slow decay piles their rounding up
+_OWN_FLOOR = 256  # units in the last place of its usual size, below which a state is zero
 _TAIL = 1e-4  # a residual this large beside its own terms is a function fading out, and no root
 
 
@@ -72,13 +71,6 @@ def usual_sizes(start: Any, angles: Angles, xp: Any) -> Any:
     return angles.sized(xp.where(size > 0, size, xp.where(most > 0, most, 1)), xp)
 
 
-def is_fixed(f: LaneMap, x: Array, noise: Array) -> Array:
-    """Whether one plain step of the map leaves these very numbers where they are. No derivative has a say."""
-    moved = f.angles.shortest(jnp.stack(f.step(tuple(x))) - x, jnp)
-    allowed = float(jnp.finfo(x.dtype).eps) ** 0.4 * jnp.abs(x) + _NOISE * noise
-    return ~largest(~(jnp.abs(moved) <= allowed))
-
-
 def find_roots(equations: Equations, x: Array, start: Array, role: Array) -> Roots:
     """Solve for an equilibrium from `x`, with the conserved totals of the cell's `start`.
 
@@ -102,7 +94,7 @@ def find_roots(equations: Equations, x: Array, start: Array, role: Array) -> Roo
         cut = (role != FREE) & (step < least) & (jnp.abs(v + step) > 1e-3 * v) & (v >= 0)
         step = jnp.where(cut, least, jnp.where((role != FREE) & (step > most), most, step))
         strikes = jnp.where(largest(cut & deflated) & (search.waiting <= 0), search.strikes + 1, 0)
-        noise = _NOISE * eps * (equations.rounding * jnp.abs(v) + linear.terms)
+        noise = NOISE * eps * (equations.rounding * jnp.abs(v) + linear.terms)
         quiet = largest(jnp.abs(linear.residual) - noise) <= 0
         converged = (search.waiting <= 0) & ((length <= eps**0.7) | (quiet & (length <= 1e-3)))
         lost = ~(length < jnp.inf) | (strikes >= _MOST_STRIKES)
@@ -117,31 +109,23 @@ def find_roots(equations: Equations, x: Array, start: Array, role: Array) -> Roo
     point, status, *_ = g.settle(_MOST_ITERATIONS, lambda search: search.status == 0, improve, first)
 
     linear = _linearise(equations, point, role, held)
-    unit = jnp.abs(_rows(point, g.free)) + 1e3 * floor
+    spilt = bounded_spill(_spilt(g, point, linear), jnp.abs(point) + scale)
+    unit = _rows(jnp.abs(point) + spilt, g.free) + 1e3 * floor
     nudge = jnp.where(held, 0, unit * (1 + 0.37 * np.array(g.free)[:, None]).astype(x.dtype))
     response, orientation = solve(linear.matrix, nudge)
     regular = largest(jnp.abs(jnp.stack(response)) / unit) * linear.shift < 1e-2
-    spilt = _spilt(g, point, linear, scale)
-    rounded = jnp.where(jnp.abs(point) <= eps * (_OWN_FLOOR * scale + _spilt_floor(eps) * spilt), 0, point)
-    genuine = is_fixed(equations.step, rounded, eps * (scale + spilt)) & (
-        regular | ~_fades(equations, point, start, linear)
-    )
+    rounded = jnp.where(jnp.abs(point) <= _OWN_FLOOR * eps * scale + rounding_floor(spilt), 0, point)
+    slack = NOISE * eps * (scale + spilt) + 2 * jnp.abs(point - rounded)
+    genuine = is_fixed(equations.step, rounded, slack) & (regular | ~_fades(equations, point, start, linear))
     return Roots(rounded, (status == 1) & genuine, orientation, ~regular)
-
-
-def _spilt_floor(eps: float) -> float:
-    # Single precision has too few digits to spare that many.
-    return min(_SPILT_FLOOR, eps ** (-1 / 3))
 
 
 def _linearise(equations: Equations, point: Array, role: Array, held: Array) -> _Linear:
     g, eps = equations.balance, float(jnp.finfo(point.dtype).eps)
     values, rows = dense_jacobian(g, tuple(point))
-    F, J, v = (
-        jnp.stack(g.restrict(g.angles.shortest(values, jnp) if equations.rounding else values)),
-        stacked(rows),
-        _rows(point, g.free),
-    )
+    if equations.rounding:
+        values = g.angles.shortest(values, jnp)
+    F, J, v = jnp.stack(g.restrict(values)), stacked(rows), _rows(point, g.free)
     # A state at zero adds nothing to the rounding, even if its slope is infinite.
     products = jnp.where(v == 0, 0, jnp.abs(J * v))
     rate = equations.rounding + largest(jnp.where(held[i], 0, jnp.abs(J[i, i])) for i in range(g.size))
@@ -161,13 +145,12 @@ def _placed(g: LaneMap, v: Array, start: Array) -> Array:
     return g.angles.wrapped(jnp.stack([state[i] for i in range(g.states)]), jnp)
 
 
-def _spilt(g: LaneMap, point: Array, linear: _Linear, scale: Array) -> Array:
+def _spilt(g: LaneMap, point: Array, linear: _Linear) -> Array:
     """For each state, the size of the numbers whose rounding ends up in it."""
     sizes = dict(zip(g.free, linear.terms / jnp.where(linear.rate > 0, linear.rate, jnp.inf)))
     for row, i in enumerate(g.dependent):
         sizes[i] = total(jnp.abs(g.coupling[row, k] * point[j]) for k, j in enumerate(g.free))
-    # Where the Jacobian is huge, it must not excuse a large residual.
-    return jnp.minimum(jnp.stack([sizes[i] for i in range(g.states)]), 10 * largest(jnp.abs(point) + scale))
+    return jnp.stack([sizes[i] for i in range(g.states)])
 
 
 def _fades(equations: Equations, point: Array, start: Array, linear: _Linear) -> Array:

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxepi.core.model import State
-from jaxepi.kernels._lanes import LaneMap, choose_tree, identity, largest
+from jaxepi.kernels._lanes import LaneMap, choose_tree, identity, largest, total
 from jaxepi.kernels._matrices import CLOSED_FORM, determinant, moduli_or_matrix, shifted, solve, times
+from jaxepi.kernels._rounding import bounded_spill, rounding_floor
 from jaxepi.kernels._tangents import vector_log
 from jaxepi.kernels._window import higher, lower
 
@@ -20,6 +21,7 @@ class Polished(NamedTuple):
     x: Any
     correction: Any  # the Newton step that is still to go
     residual: Any  # how far one lap from `x` ends from it
+    floor: Any  # a state below this is only rounding
     multipliers: Any  # for `finish_moduli`
     log_volume: Any  # log |det| around the cycle, for up to three states
     prime: Any  # the first step at which the cycle closes
@@ -90,5 +92,14 @@ def polish(f: LaneMap, x: Array, period: Array, scale: Array, *, longest: Any) -
     point, correction, _, lap = f.settle(_MOST_ITERATIONS, lambda carry: carry[2], improve, start)
     ranges = jnp.stack(lap.low), jnp.stack(lap.high), jnp.stack(lap.sums) / period
     multipliers = moduli_or_matrix(lap.monodromy)
-    residual = jnp.stack(f.apart(lap.y, point))
-    return Polished(jnp.stack(point), jnp.stack(correction), residual, multipliers, lap.log_volume, lap.prime, *ranges)
+    residual, floor = jnp.stack(f.apart(lap.y, point)), _floor(f, point, lap.monodromy)
+    return Polished(
+        jnp.stack(point), jnp.stack(correction), residual, floor, multipliers, lap.log_volume, lap.prime, *ranges
+    )
+
+
+def _floor(f: LaneMap, x: State, monodromy: Any) -> Array:
+    free = f.restrict(x)
+    spilt = {i: total(jnp.abs(row[k] * part) for k, part in enumerate(free)) for i, row in zip(f.free, monodromy)}
+    rows = jnp.stack([spilt.get(i, jnp.zeros_like(x[0])) for i in range(f.states)])
+    return rounding_floor(bounded_spill(rows, jnp.abs(jnp.stack(x))))

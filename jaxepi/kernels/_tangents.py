@@ -57,10 +57,16 @@ class _Method:
     log: Callable[[Array], Array]
 
     def normalised(self, v: State, weights: State) -> tuple[State, Array]:
-        square = total((part * weight) ** 2 for part, weight in zip(v, weights))
+        scaled = [part * weight for part, weight in zip(v, weights)]
+        # One step into a deep trough can shrink a vector so far that its square would underflow.
+        tiny = float(jnp.finfo(scaled[0].dtype).tiny)
+        deep = total(map(jnp.abs, scaled)) < tiny**0.4
+        boost = jnp.where(deep, tiny**-0.6, jnp.ones_like(scaled[0]))
+        square = total((part * boost) ** 2 for part in scaled)
         # A vector that the map has flattened stays zero, and its exponent is minus infinity.
         factor = 1 / jnp.sqrt(jnp.where(square > 0, square, 1))
-        return tuple(part * factor for part in v), 0.5 * self.log(square)
+        growth = 0.5 * self.log(square)
+        return tuple(part * boost * factor for part in v), jnp.where(deep, growth + 0.6 * math.log(tiny), growth)
 
     @property
     def per_unit(self) -> State:

@@ -21,6 +21,11 @@ from jaxepi.sweep.schedule import Round
 
 TRANSVERSE = on_map(transverse_exponent)
 
+_SHEAR = 2.19  # e-folds that the weighted average finds in a window where a length grows as t: the mean of weight / t
+_SHEAR_SPREAD = 0.5  # e-folds by which two windows may together differ from that
+_SHEAR_DRIFT = 1e-4  # change of a mean between windows, as a share of the state's range
+_SHEAR_WINDOW = 16384  # steps; chaos that sticks to an island can look sheared for less
+
 
 class Summary(NamedTuple):
     """What is remembered of a window."""
@@ -32,13 +37,20 @@ class Summary(NamedTuple):
     high: np.ndarray
     mean: np.ndarray
     gap: np.ndarray
+    steps: np.ndarray
 
     @classmethod
-    def of(cls, window: Window) -> Summary:
+    def of(cls, window: Window, steps: int) -> Summary:
         weighted = descending(window.spectrum.weighted, np)
-        first, second = weighted[0], weighted[1] if len(weighted) > 1 else np.full_like(window.gap, -np.inf)
         return cls(
-            window.spectrum.plain.max(axis=0), first, second, window.low, window.high, window.weighted_mean, window.gap
+            plain=window.spectrum.plain.max(axis=0),
+            weighted=weighted[0],
+            second=weighted[1] if len(weighted) > 1 else np.full_like(window.gap, -np.inf),
+            low=window.low,
+            high=window.high,
+            mean=window.weighted_mean,
+            gap=window.gap,
+            steps=np.full_like(window.gap, steps),
         )
 
     @property
@@ -79,6 +91,10 @@ def judge(
     still = (np.abs(growth) < 0.02 * slack) & (np.abs(growth_before) < 0.5 * slack)
     # In a conservative map, shear makes tangents grow linearly, by about one e-fold a window.
     sheared = exact & (growth > 0) & (growth < 3) & (now.second * turn.steps > -3)
+    # Its means converge slowly near a resonance, but linear growth gives the same e-folds in windows of any length.
+    linear = np.abs(growth - _SHEAR) + np.abs(before.weighted * before.steps - _SHEAR) < _SHEAR_SPREAD
+    close = (negligible | (drift <= _SHEAR_DRIFT * width + noise)).all(axis=0)
+    sheared |= (turn.steps >= _SHEAR_WINDOW) & linear & close & (now.second * turn.steps > -3)
     # Near a resonance the phase creeps, and may yet lock. It must have gone right round.
     extent = np.where(negligible | (width <= noise), 0, width / size).sum(axis=0)
     covered = (extent > 0) & ((now.gap * turn.steps > extent) | (turn.steps >= 16384))

@@ -53,7 +53,7 @@ class _Sweep:
     def play(self, turn: Round) -> None:
         counts = {"skip": turn.skip, "steps": turn.steps, "search": turn.search}
         window: Window = measure(self.batch, OBSERVE, self.x, norm_units(self.peak), self.level, **counts)
-        now, origin, self.x = Summary.of(window), self.x, window.spectrum.x
+        now, origin, self.x = Summary.of(window, turn.steps), self.x, window.spectrum.x
         self.note_negatives(window.floor, np.arange(len(self.live)))
         waiting = ~self.retire_escapes(window, now, origin, turn)
         self.peak = np.maximum(self.peak, now.size)
@@ -101,7 +101,7 @@ class _Sweep:
             again: Window = self.batch.take(cells[unseen]).run(
                 OBSERVE, x, np.ones_like(x), block=1, skip=0, steps=steps, search=0
             )
-            put((size, last), unseen, (Summary.of(again).size, again.last_finite))
+            put((size, last), unseen, (Summary.of(again, steps).size, again.last_finite))
         collapsed &= np.isfinite(size).all(axis=0) & (np.abs(last).max(axis=0) <= 1e6 * peak.max(axis=0))
         self.fates.regime[self.live[cells]] = np.where(collapsed, Regime.undecided, Regime.diverged)
         if self.infected:
@@ -136,10 +136,13 @@ class _Sweep:
         fates.regime[cells] = np.select([chaos, curve], [Regime.chaotic, Regime.quasiperiodic], Regime.undecided)
         fates.trapped[cells] = trapped
         exponents = best_estimate(window.spectrum.plain, window.spectrum.weighted, turn.steps, np)
+        # Tangents that vanish on an orbit which does not settle have underflowed.
+        exponents[:, exponents[0] == -np.inf] = np.nan
         mean = self.batch.prepared.angles.mean(np.where(chaos, window.mean, window.weighted_mean))
         self.record(cells, exponents, mean, window.low, window.high, window.spectrum.x)
         if self.infected:
-            free = np.array(vanished[self.infected].all(axis=0))
+            # What becomes of a trapped orbit's infection says nothing about a free one.
+            free = vanished[self.infected].all(axis=0) & ~trapped
             doubtful = free & ~(curve | chaos)
             free[doubtful] = infection_stays_out(self.batch, self.x, chosen[doubtful], turn)
             fates.disease_free[cells] = free

@@ -56,12 +56,12 @@ def find_cycles(batch: Batch, window: Window, peak: np.ndarray, turn: Round) -> 
     exponents = _exponents(cycle, lag, measured, eps)
     size, own = np.maximum(-cycle.low, cycle.high), np.maximum(-window.low, window.high)
     heading_for_zero = (np.abs(cycle.x + cycle.correction) <= eps**0.35 * np.abs(x)) & (size <= eps**0.55 * scale)
-    zero = heading_for_zero | (own <= 50 * eps * np.minimum(peak, own.max(axis=0)))
+    zero = heading_for_zero | (own <= 50 * eps * np.minimum(peak, own.max(axis=0))) | (size < cycle.floor)
     # A window that still holds a large transient makes every tolerance too loose.
     unresolved = ~zero & ~(own <= 1e3 * size)
     unresolved |= ~zero & (cycle.low > 0) & (np.minimum(size, scale) > 1e5 * cycle.x)  # in a trough
     unresolved[angles.rows] = False
-    solved = (np.abs(cycle.correction) <= eps**0.55 * scale).all(axis=0) & ~unresolved.any(axis=0)
+    solved = (np.abs(cycle.correction) <= eps**0.55 * scale + cycle.floor).all(axis=0) & ~unresolved.any(axis=0)
     solved &= closes(cycle, scale, eps) & (lag % cycle.prime == 0)
 
     offset = np.abs(angles.shortest(cycle.x - x))
@@ -104,7 +104,7 @@ def _exponents(cycle: Polished, lag: np.ndarray, measured: np.ndarray, eps: floa
     """Exponents from the multipliers, except those that rounding has hidden behind the largest."""
     moduli = finish_moduli(cycle.multipliers)
     resolved = (moduli > eps**0.5 * moduli[0]) & (moduli[0] > eps**4)
-    exponents = np.where(resolved | np.isnan(moduli), np.log(moduli) / lag, measured)
+    exponents = np.where(resolved | ~np.isfinite(moduli), np.log(moduli) / lag, measured)
     if len(moduli) <= CLOSED_FORM:
         last = np.where(cycle.log_volume == -np.inf, -np.inf, cycle.log_volume / lag - exponents[:-1].sum(axis=0))
         exponents[-1] = np.where(resolved[:-1].all(axis=0), last, exponents[-1])

@@ -79,7 +79,7 @@ class Graph:
 
     def _results(self, equation: Any, args: tuple[Node, ...]) -> list[Node]:
         primitive, params = equation.primitive, equation.params
-        avals = [variable.aval for variable in equation.outvars]
+        avals: list[Any] = [variable.aval for variable in equation.outvars]
         if primitive.name == "jit" and params["name"] == "remainder":
             return [self.add(Node("mod", args, avals[0].shape, avals[0].dtype, jnp.mod))]
         if primitive.name == "jit":
