@@ -68,7 +68,7 @@ def find_attractor(batch: Batch, local: Local, budget: Budget) -> tuple[Attracto
     if budget.adaptive:
         # One cell can afford the long windows that settle it close to a bifurcation.
         budget = replace(budget, steps=budget.steps or 32768, longest_window=2**19)
-    fates = classify(batch, budget)
+    fates = classify(batch, replace(budget, looks_far=True))
     regime, period, point = Regime(int(fates.regime[0])), int(fates.period[0]), fates.point[:, 0]
     cycle = local.cycle(point, period) if period else np.zeros((0, local.n))
     states, rotation, dimension = cycle, None, 0.0 if period else None

@@ -18,6 +18,8 @@ from jaxepi.kernels._matrices import CLOSED_FORM, cofactors, descending, determi
 
 # Growth over a whole window, in e-folds, that no regular orbit reaches by shear or by alignment.
 CLEAR_GROWTH = 12.0
+# One step into a deep trough shrinks a vector by more than any step stretches it. Its square must not underflow.
+_BOOST = 2.0**300
 
 
 def bump(t: Array) -> Array:
@@ -57,16 +59,11 @@ class _Method:
     log: Callable[[Array], Array]
 
     def normalised(self, v: State, weights: State) -> tuple[State, Array]:
-        scaled = [part * weight for part, weight in zip(v, weights)]
-        # One step into a deep trough can shrink a vector so far that its square would underflow.
-        tiny = float(jnp.finfo(scaled[0].dtype).tiny)
-        deep = total(map(jnp.abs, scaled)) < tiny**0.4
-        boost = jnp.where(deep, tiny**-0.6, jnp.ones_like(scaled[0]))
-        square = total((part * boost) ** 2 for part in scaled)
+        boost = _BOOST if v[0].dtype == jnp.float64 else 1.0
+        square = total((part * (weight * boost)) ** 2 for part, weight in zip(v, weights))
         # A vector that the map has flattened stays zero, and its exponent is minus infinity.
-        factor = 1 / jnp.sqrt(jnp.where(square > 0, square, 1))
-        growth = 0.5 * self.log(square)
-        return tuple(part * boost * factor for part in v), jnp.where(deep, growth + 0.6 * math.log(tiny), growth)
+        factor = boost / jnp.sqrt(jnp.where(square > 0, square, 1))
+        return tuple(part * factor for part in v), 0.5 * self.log(square) - math.log(boost)
 
     @property
     def per_unit(self) -> State:

@@ -98,7 +98,9 @@ def judge(
     # Near a resonance the phase creeps, and may yet lock. It must have gone right round.
     extent = np.where(negligible | (width <= noise), 0, width / size).sum(axis=0)
     covered = (extent > 0) & ((now.gap * turn.steps > extent) | (turn.steps >= 16384))
-    curve = turn.may_be_curve & ~closed & same_set & covered & ((still & settled) | sheared)
+    # A continuous map of a line has no invariant curve, only long cycles and their limit.
+    has_room = len(batch.prepared.totals.free) > 1 or batch.prepared.program.piecewise
+    curve = (turn.may_be_curve and has_room) & ~closed & same_set & covered & ((still & settled) | sheared)
 
     # Escape to infinity and from a repeller stretch tangents too, but then the range grows as they do.
     spreading = width > 30 * (before.high - before.low) + noise

@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxepi.core.angles import Angles
 from jaxepi.core.model import Definition, Model, require_model
-from jaxepi.sweep.circles import find_angles
+from jaxepi.sweep.circles import find_angles, has_linear_drive
 from jaxepi.sweep.compiler import Call, Kernel, Layout, executable, split_rows
 from jaxepi.sweep.infection import Infection, study_infection
 from jaxepi.sweep.inspection import Program, inspect_definition
@@ -60,6 +60,11 @@ class Prepared:
     @cached_property
     def infection(self) -> Infection:
         return study_infection(self.program, self.model, self.ranges, self.totals)
+
+    @cached_property
+    def may_keep_time(self) -> bool:
+        """Whether the model has the makings of a clock: a count that wraps, a wave, or a rotating pair."""
+        return self.program.piecewise or self.program.waves or has_linear_drive(self.program, self.model, self.ranges)
 
     def batch(self, columns: Mapping[str, np.ndarray], target: Target | None = None) -> Batch:
         """One cell for each entry of the columns, which set parameters or initial values."""

@@ -1,4 +1,4 @@
-"""Find the angles of a model: states whose equation is mod(..., L), in a map that is periodic in them."""
+"""Find what goes round in a model: its angles, and states that may rotate by themselves."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ _LEAST_SHARE = 0.98  # of the probes must agree, since rounding can carry one ac
 
 @np.errstate(all="ignore")
 def find_angles(program: Program, model: Model, ranges: Mapping[str, tuple[float, float]]) -> Angles:
+    """The states whose equation is mod(..., L), in a map that is periodic in them."""
     if not program.wraps:
         return Angles()
     x, values = probe_points(model, ranges)
@@ -59,3 +60,18 @@ def _wrapped_states(model: Model, values: np.ndarray) -> list[Angle]:
             if turn[0] > 0 and not np.ptp(turn) and not np.ptp(start):
                 found.append(Angle(row, float(start[0]), float(turn[0])))
     return found
+
+
+@np.errstate(all="ignore")
+def has_linear_drive(program: Program, model: Model, ranges: Mapping[str, tuple[float, float]]) -> bool:
+    """Whether two states or more follow a linear map of their own, as a cosine and a sine that force the rest do."""
+    x, values = probe_points(model, ranges)
+    other, image = x[:, ::-1], program.sample(x, values)
+
+    def differ(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return (np.abs(a - b) > _AGREEMENT * (np.abs(a) + np.abs(b) + x + other)).any(axis=1)
+
+    drive = ~differ(2 * program.sample((x + other) / 2, values), image + program.sample(other, values))
+    while (driven := drive & differ(image, program.sample(np.where(drive[:, None], x, other), values))).any():
+        drive &= ~driven
+    return bool(drive.sum() >= 2)

@@ -44,7 +44,7 @@ class Program:
     fusable: bool
     piecewise: bool  # it may have corners or jumps
     wraps: bool  # it takes a remainder
-    may_keep_time: bool  # it has what a clock or a forced rotation is made of
+    waves: bool  # it takes a sine or a cosine
     definition: Definition = field(compare=False)
     probe: Callable[..., Any] = field(compare=False)
 
@@ -94,8 +94,8 @@ def inspect_definition(definition: Definition) -> Program:
     written = _operations(definition)
     wraps = "remainder" in operations
     piecewise = wraps or bool(written & _CORNERS)
-    may_keep_time = piecewise or bool(written & {"sin", "cos"})
-    return Program(fingerprint, operations <= _FUSABLE, piecewise, wraps, may_keep_time, definition, probe)
+    waves = bool(written & {"sin", "cos"})
+    return Program(fingerprint, operations <= _FUSABLE, piecewise, wraps, waves, definition, probe)
 
 
 def as_written(definition: Definition) -> Any:

@@ -14,7 +14,7 @@ from jaxepi.sweep.periodic import tight
 from jaxepi.sweep.schedule import LONGEST_PERIOD, Round
 
 RETURN = on_map(closest_return)
-_USUAL_SEARCH = 4096  # steps, in a model without the makings of a clock
+_SINGLE_SEARCH = 4096  # steps in single precision, where a longer search would close every curve
 _DIED_OUT = 30  # e-folds of contraction in a window, after which no transient is left
 _NEUTRAL = 0.1  # e-folds in a window, within which a second direction is neutral too
 
@@ -28,10 +28,8 @@ class Ahead(NamedTuple):
 
 
 def look_ahead(batch: Batch, window: Window, now: Summary, turn: Round) -> Ahead:
-    single, clocked = batch.target.dtype == "float32", batch.prepared.program.may_keep_time
-    search = min(max(_USUAL_SEARCH, 2 * turn.steps), LONGEST_PERIOD)
-    if clocked and not single:
-        search = LONGEST_PERIOD
+    single, clocked = batch.target.dtype == "float32", batch.prepared.may_keep_time
+    search = _SINGLE_SEARCH if single else LONGEST_PERIOD
     found: Return = batch.run(RETURN, window.spectrum.x, window.scale, search=search)
     moving, closed = now.high - now.low > batch.eps**0.25 * window.scale, found.gap < tight(batch.eps)
     if single:

@@ -20,6 +20,7 @@ class Round(NamedTuple):
     may_be_chaos: bool = True
     last: bool = False
     probation: int = 0  # steps that an orbit which looks chaotic, or creeps, then runs for: once, without tangents
+    looks_far: bool = False
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Budget:
     adaptive: bool = True
     longest_window: int = 32768
     probation: int = 98304  # chaos is often a long transient
+    looks_far: bool = False  # for a long cycle on every curve, and not only in a model that may hold a clock
 
     @classmethod
     def checked(cls, transient: int | None, steps: int | None, adaptive: bool = True) -> Budget:
@@ -42,7 +44,8 @@ class Budget:
         )
 
     def rounds(self) -> list[Round]:
-        return self._doubling() if self.adaptive else self._fixed()
+        rounds = self._doubling() if self.adaptive else self._fixed()
+        return [turn._replace(looks_far=self.looks_far) for turn in rounds]
 
     def _fixed(self) -> list[Round]:
         # A verdict compares two windows, so the end of the transient is watched too.

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,17 +12,15 @@ from jax import Array
 from jaxepi.tracing.graph import Graph, Node, Term
 from jaxepi.tracing.sampling import ELEMENTWISE
 
-# Below this size, _SERIES_TERMS of the series give exp(u) - 1 in full. Above it, subtracting loses three bits.
-NEAR_ZERO = 0.125
-_SERIES_TERMS = 10
+# Below this size, the approximant gives exp(u) - 1 in full. Above it, subtracting loses four bits at most.
+NEAR_ZERO = 0.0625
 
 
 def _expm1(u: Array, exponential: Array) -> Array:
-    """exp(u) - 1 where exp(u) is already known, at a fraction of the cost of jnp.expm1."""
-    series: Any = 1 / math.factorial(_SERIES_TERMS)
-    for k in range(_SERIES_TERMS - 1, 0, -1):
-        series = series * u + 1 / math.factorial(k)
-    return jnp.where(jnp.abs(u) < NEAR_ZERO, series * u, exponential - 1)
+    """exp(u) - 1 where exp(u) is already known: by its Padé approximant of order 4, at a fraction of the cost."""
+    small, square = jnp.abs(u) < NEAR_ZERO, u * u
+    odd, even = u * (840 + 20 * square), 1680 + square * (180 + square)
+    return jnp.where(small, 2 * odd, exponential - 1) / jnp.where(small, even - odd, 1)
 
 
 class Algebra:
