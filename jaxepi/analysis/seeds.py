@@ -22,7 +22,7 @@ from jaxepi.sweep.fates import Fates
 from jaxepi.sweep.schedule import Budget
 
 # Enough to find cycles and to draw attractors. No verdict of chaos is reported from it.
-GLANCE = Budget(longest_window=4096, probation=4096)
+GLANCE = Budget(longest_window=4096, probation=4096, looks_far=False)
 # Uneven, so that no seed sits on a bifurcation at a round number.
 SEED_PLACES = np.array([0.0021, 0.0313, 0.1307, 0.2713, 0.4139, 0.5531, 0.6917, 0.8353, 0.9973])
 

@@ -13,6 +13,8 @@ from jaxepi.core.model import Model
 from jaxepi.kernels._dynamics import advance, as_state
 from jaxepi.kernels._matrices import solve_one
 
+_STEEPEST = 1e4  # beside a steeper direction than this, an ordinary one would pass for conserved
+
 
 def fixed_point(model: Model, x: Any = None) -> Array:
     """The equilibrium that damped Newton iteration reaches from `x`, stable or not; NaN if it reaches none.
@@ -32,7 +34,7 @@ def conserved_directions(model: Model, x: Array) -> Array:
     directions, singular, _ = jnp.linalg.svd(
         jnp.nan_to_num(jnp.hstack(J - jnp.eye(len(x), dtype=x.dtype))), full_matrices=False
     )
-    null = singular < 30 * jnp.finfo(x.dtype).eps * jnp.maximum(singular[0], 1)
+    null = singular < 30 * jnp.finfo(x.dtype).eps * jnp.clip(singular[0], 1, _STEEPEST)
     return (directions * null) @ directions.T
 
 
@@ -60,7 +62,10 @@ def _fixed_point(model: Model, guess: Array) -> Array:
 
         start = jnp.int32(0), x, jnp.full((), jnp.inf, x.dtype)
         _, x, length = lax.while_loop(lambda c: (c[0] < 100) & (c[2] > eps**0.7), improve, start)
-        return jnp.where(length <= eps**0.45, x, jnp.nan)
+        # Where the Jacobian is huge every step is small, so the residual must be small too.
+        moved = advance(lax.stop_gradient(model), x) - x
+        holds = (jnp.abs(moved) <= eps**0.4 * (jnp.abs(x) + eps**0.25 * jnp.abs(guess).max()) + eps**2).all()
+        return jnp.where((length <= eps**0.45) & holds, x, jnp.nan)
 
     def tangent_solve(g: Callable[[Array], Array], y: Array) -> Array:
         return solve_one(jax.jacfwd(g)(y), jnp.eye(len(y), dtype=y.dtype)) @ y

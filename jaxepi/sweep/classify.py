@@ -151,7 +151,7 @@ class _Sweep:
     def retire_long_cycles(self, window: Window, now: Summary, curve: np.ndarray, turn: Round) -> np.ndarray:
         """Look further ahead on what seems to be a curve, and take out of `curve` what is, or may become, a cycle."""
         cells, retired = np.flatnonzero(curve), np.zeros(len(curve), bool)
-        if not len(cells) or not (turn.looks_far or self.batch.prepared.may_keep_time):
+        if not len(cells) or not (self.batch.prepared.may_keep_time if turn.looks_far is None else turn.looks_far):
             return retired
         ahead = look_ahead(self.batch.take(cells), *take((window, now), cells), turn)
         curve[cells[ahead.closed | ahead.may_close]] = False

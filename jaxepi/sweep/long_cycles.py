@@ -16,7 +16,8 @@ from jaxepi.sweep.schedule import LONGEST_PERIOD, Round
 RETURN = on_map(closest_return)
 _SINGLE_SEARCH = 4096  # steps in single precision, where a longer search would close every curve
 _DIED_OUT = 30  # e-folds of contraction in a window, after which no transient is left
-_NEUTRAL = 0.1  # e-folds in a window, within which a second direction is neutral too
+_NEUTRAL = 0.1  # e-folds in a long window, within which a direction is neutral
+_LONG_WINDOW = 16384  # steps
 
 
 class Ahead(NamedTuple):
@@ -37,6 +38,7 @@ def look_ahead(batch: Batch, window: Window, now: Summary, turn: Round) -> Ahead
         ticks = (moving & (found.each == 0)).any(axis=0)
         return Ahead(search, found.lag, found.gap, np.zeros_like(closed), closed & ticks & clocked)
     ticks = (moving & (found.each < tight(batch.eps))).any(axis=0)
-    contraction = -now.second * turn.steps
-    settling = (contraction > _NEUTRAL) & (contraction < _DIED_OUT)
+    contraction = -window.spectrum.weighted * turn.steps
+    neutral = (contraction < _NEUTRAL) & ((turn.steps >= _LONG_WINDOW) | turn.last)
+    settling = ~(neutral | (contraction > _DIED_OUT)).all(axis=0)
     return Ahead(search, found.lag, found.gap, closed, ticks & settling)

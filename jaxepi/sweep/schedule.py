@@ -20,7 +20,7 @@ class Round(NamedTuple):
     may_be_chaos: bool = True
     last: bool = False
     probation: int = 0  # steps that an orbit which looks chaotic, or creeps, then runs for: once, without tangents
-    looks_far: bool = False
+    looks_far: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Budget:
     adaptive: bool = True
     longest_window: int = 32768
     probation: int = 98304  # chaos is often a long transient
-    looks_far: bool = False  # for a long cycle on every curve, and not only in a model that may hold a clock
+    looks_far: bool | None = None  # on each curve, for a long cycle; by default, if the model may hold a clock
 
     @classmethod
     def checked(cls, transient: int | None, steps: int | None, adaptive: bool = True) -> Budget:

@@ -55,8 +55,8 @@ def find_totals(program: Program, model: Model, ranges: Mapping[str, tuple[float
     if len(x) == 1 or finite.sum() < 2 * len(x):
         return best
     # A dependent state is found by subtraction, which suits a large uninfected one and not a tiny infection.
-    preference = np.where(np.isin(np.arange(len(x)), model._definition.infected_rows), 1e-4, 1.0)
-    preference *= 1 + start / (start.max() or 1)
+    preference = np.where(np.isin(np.arange(len(x)), model._definition.infected_rows), 1e-6, 1.0)
+    preference *= 1e-4 + start / (start.max() or 1)
     # The start may tell the states' units, or only that one case has arrived in a large population.
     for unit in (np.ones(len(x)), np.where(start > 0, start, start.max() or 1)):
         dependent, weights = _candidates(x, y, unit, preference)

@@ -150,3 +150,6 @@ def test_a_stored_model_is_used_only_if_it_computes_the_same():
     edited = replace(atlas._recipe, source=atlas._recipe.source.replace("epsilon*S", "2*epsilon*S"))
     subject = of_atlas(replace(atlas, _recipe=edited), {})
     assert subject.model is None and "do not give the model that made it" in subject.note
+    older = replace(atlas._recipe, fingerprint="", versions={**atlas._recipe.versions, "jaxepi": "0.1.0"})
+    subject = of_atlas(replace(atlas, _recipe=older), {})
+    assert subject.model is not None and "made with jaxepi 0.1.0" in subject.note

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxepi.core.errors import JaxepiError
 from jaxepi.core.model import Model
+from jaxepi.core.version import __version__
 from jaxepi.plot.view import is_logarithmic
 from jaxepi.store.atlas import Atlas
 from jaxepi.store.layers import LAYERS
@@ -134,9 +135,10 @@ def _recover(recipe: Recipe) -> tuple[Model | None, str, str]:
     for model, suffix in alike:
         if prepare(model).program.fingerprint == recipe.fingerprint:
             return model, suffix, ""
-    # A fingerprint changes with the release of JAX. TOML has only one reading, so it is still that model.
-    if alike and recipe.language == "toml" and (release := recipe.versions.get("jax")) != jax.__version__:
-        return *alike[0], f"This atlas was made with JAX {release}. New views are computed with {jax.__version__}."
+    # A fingerprint changes with the release of JAX or of jaxepi. The text still gives that model.
+    for name, key, ours in (("JAX", "jax", jax.__version__), ("jaxepi", "jaxepi", __version__)):
+        if alike and (theirs := recipe.versions.get(key)) != ours:
+            return *alike[0], f"This atlas was made with {name} {theirs}. New views are computed with {ours}."
     return None, "", f"The equations stored in it do not give the model that made it. {remedy}"
 
 

@@ -1,0 +1,136 @@
+"""Maps on which a small Newton step, an overflow or a rounding floor passes for an answer."""
+
+import jax
+import numpy as np
+import pytest
+
+import jaxepi
+from jaxepi.analysis import dense
+from jaxepi.core.classes import Regime
+from jaxepi.sweep import stability
+from tests.maps import text_model
+
+RICKER_SI = text_model(
+    dict(S="S*exp(r*(1 - S - I) - beta*I)", I="I*exp(beta*S - m)"),
+    dict(S=0.5, I=0.1),
+    dict(r=1.5, beta=2, m=0.5),
+    infected=["I"],
+)
+
+
+@pytest.mark.parametrize(("r", "beta"), [(1.5, 2), (3, 4)])
+def test_a_ricker_map_has_three_equilibria(r, beta):
+    found = [list(item.state.values()) for item in jaxepi.analyze(RICKER_SI.set(r=r, beta=beta)).equilibria]
+    assert found == [pytest.approx([0.5 / beta, r * (1 - 0.5 / beta) / (r + beta)]), [0, 0], pytest.approx([1, 0])]
+
+
+def test_no_cell_of_deep_troughs_rests_on_a_saddle_or_is_superstable():
+    axes = {
+        "r": np.r_[0.7515151515151515, np.linspace(2, 8, 40)],
+        "beta": np.r_[np.linspace(0.1, 4, 30), 3.4757575757575756],
+    }
+    atlas, beta = jaxepi.atlas(RICKER_SI, axes), axes["beta"] * np.ones((41, 1))
+    # log I returns to where it was on any endemic cycle, and log S on any other.
+    cycles = atlas["period"] > 0
+    assert atlas["mean"][cycles, 0] == pytest.approx(np.minimum(1, 0.5 / beta[cycles]), abs=1e-5)
+    assert not np.isinf(atlas["lyapunov"][..., 0]).any()
+    assert atlas["trapped"].any() and not atlas["disease_free"][beta > 0.5].any()
+
+
+def test_the_stability_atlas_of_a_predator_on_sick_prey():
+    equations = dict(S="S*exp(r*(1 - S - I) - beta*I - b*P)", I="I*exp(beta*S - m - P)", P="P*exp(c*(b*S + I) - d)")
+    values = dict(r=1.5, beta=2.0, b=0.5, c=0.8, m=0.5, d=0.2)
+    model = text_model(equations, dict(S=0.5, I=0.2, P=0.1), values, infected=["I"])
+    axes = {"beta": np.linspace(0.31, 4, 24), "d": np.linspace(0.05, 0.6, 20)}
+    atlas = jaxepi.atlas(model, axes, layers=["equilibrium", "endemic_count"])
+    for (i, j), count in np.ndenumerate(atlas["endemic_count"]):
+        beta, d = axes["beta"][i], axes["d"][j]
+        # The growth rates are linear, so each set of species has one equilibrium.
+        A, b = np.array([[1.5, 1.5 + beta, 0.5], [beta, 0, -1], [0.4, 0.8, 0]]), np.array([1.5, 0.5, d])
+        candidates = np.linalg.solve(A, b), np.append(np.linalg.solve(A[:2, :2], b[:2]), 0)
+        endemic = [x for x in candidates if (x >= 0).all()]
+        assert count == len(endemic)
+        assert any(
+            np.allclose(atlas["equilibrium"][i, j], x, rtol=1e-5)
+            for x in endemic or [[1, 0, 0], [d / 0.4, 0, 3 - 7.5 * d]]
+        )
+
+
+def test_an_equation_that_only_fades_away_has_no_root():
+    model = text_model(dict(x="x + a*exp(-x) + b/(1 + x^2)"), dict(x=1), dict(a=0, b=0))
+    for values in (dict(a=1), dict(b=1)):
+        assert jaxepi.analyze(model.set(values), adaptive=False).equilibria == ()
+
+
+def test_infection_found_by_subtraction_dies_out():
+    equations = dict(S="S*exp(-b*I) + g*I", I="N - S*exp(-b*I) - g*I")
+    result = jaxepi.analyze(
+        text_model(equations, dict(S=1e9 - 100, I=100), dict(b=1e-11, g=0.02, N=1e9), infected=["I"])
+    )
+    assert [item.kind for item in result.equilibria if item.kind != "infeasible"] == ["disease_free"]
+    assert (result.attractor.regime, result.attractor.disease_free, result.r0) == ("fixed_point", True, None)
+
+
+def test_below_the_threshold_the_infection_dies_out_in_every_cell():
+    new = "(S - S*exp(-beta*I/(S + I)))"
+    model = text_model(
+        dict(S=f"S - {new} + I/10", I=f"I + {new} - I/10"), dict(S=1.4e9, I=1), dict(beta=0.1), infected=["I"]
+    )
+    atlas = jaxepi.atlas(model, {"beta": np.linspace(0.01, 0.099, 30)})
+    assert atlas["disease_free"].all() and not atlas["endemic_count"].any()
+    assert (atlas["regime"] == Regime.fixed_point).all()
+
+
+def test_an_orbit_that_rests_at_no_listed_sink_is_undecided(monkeypatch):
+    monkeypatch.setattr("jaxepi.analysis.analyze.equilibria", lambda local, roots: ([], []))
+    result = jaxepi.analyze(RICKER_SI.set(beta=1))
+    assert result.attractor.regime == "undecided" and "did not pass" in result.notes[-1]
+
+
+def test_an_atlas_lists_the_equilibrium_that_its_orbit_rests_at(monkeypatch):
+    search = stability.endemic_roots
+
+    def blind(*arguments):
+        roots = search(*arguments)
+        return roots._replace(found=np.zeros_like(roots.found))
+
+    monkeypatch.setattr(stability, "endemic_roots", blind)
+    atlas = jaxepi.atlas(RICKER_SI, {"r": [1.5], "beta": [1.0]})
+    assert atlas["endemic_count"] == 1 and atlas["equilibrium"][0, 0] == pytest.approx([0.5, 0.3])
+
+
+def test_a_matrix_that_has_overflowed_never_reaches_lapack(capfd):
+    A = np.array([[np.inf, 1, 0], [np.nan, 1, 2], [0, 1, 1]])
+    results = [*dense.svd(A), dense.least_squares(A, np.ones(3)), dense.eigenvalues(A)]
+    assert all(np.isnan(part).all() for part in results) and capfd.readouterr() == ("", "")
+
+
+STAGES = text_model(
+    dict(x="F*exp(-y)*y + 0.5*exp(-y)*x", y="0.5*exp(-y)*x + (1 - m)*y"), dict(x=32.2814, y=2.1305), dict(F=120, m=0.9)
+)
+
+
+def test_cycles_close_where_the_map_overflows():
+    found = jaxepi.cycles(STAGES, 3).cycles
+    assert found[0].stability == "sink"
+    for cycle in found:
+        lap = jaxepi.orbit(STAGES.set(cycle.points[0]), steps=3).states
+        assert lap[3] == pytest.approx(lap[0], rel=1e-8)
+
+
+def test_a_scan_finds_a_cycle_that_its_start_never_meets_whatever_the_range():
+    whole, part = (jaxepi.scan(STAGES, {"F": ends}, max_period=3) for ends in ((0.5, 200), (140, 150)))
+    fold, flip = (item for item in whole.bifurcations if item.period == 3)
+    assert (fold.type, fold.params["F"]) == ("fold", pytest.approx(45.2020663))
+    assert (flip.type, flip.params["F"]) == ("flip", pytest.approx(147.9374683))
+    (same,) = (item for item in part.bifurcations if item.period == 3)
+    assert same.coefficient == pytest.approx(flip.coefficient, rel=1e-6) and same.state == pytest.approx(flip.state)
+    assert jaxepi.orbit(STAGES.set(flip.params | flip.state), steps=2)["x"].argmin() == 0
+
+
+def test_the_public_kernel_gives_a_root_or_nothing(float64):
+    guesses = np.random.default_rng(0).uniform(-30, 90, (500, 2))
+    found = np.array(jax.vmap(lambda x: jaxepi.kernels.fixed_point(RICKER_SI, x))(guesses))
+    roots = found[np.isfinite(found).all(axis=1)]
+    distances = np.abs(roots[:, None] - [[0, 0], [1, 0], [0.25, 9 / 28]]).max(axis=2).min(axis=1)
+    assert len(roots) and distances.max() < 1e-8
