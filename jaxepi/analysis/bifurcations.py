@@ -12,7 +12,7 @@ from jaxepi.analysis.borders import find_border
 from jaxepi.analysis.branches import Event
 from jaxepi.analysis.coefficients import Coefficient, coefficient
 from jaxepi.analysis.continuation import outside
-from jaxepi.analysis.continuous import Continuous, continuous_verdict
+from jaxepi.analysis.continuous import Continuous, continuous_verdict, is_spurious
 from jaxepi.analysis.corrector import Node, at_least_point, correct, unit
 from jaxepi.analysis.local import Local
 from jaxepi.analysis.problems import CriticalProblem, Problem
@@ -107,6 +107,8 @@ def describe(event: Event) -> Bifurcation:
             warnings.append("The quadratic term vanishes, as at a pitchfork.")
         if (np.abs(node.multipliers) > 1 + 1e-6).any():
             warnings.append("Another multiplier is outside the unit circle, so what is born here is unstable.")
+    if period == 1 and is_spurious(local, node.z):
+        warnings.append("This fixed point is an artefact of the scheme: the differential equation does not rest there.")
     moved = _border_slope if kind == "border_collision" else _smooth_slope
     at_rest = period == 1 and kind in ("flip", "neimark_sacker")
     return Bifurcation(
@@ -163,6 +165,8 @@ def _smooth_details(event: Event) -> dict[str, Any]:
 
 def _smooth_slope(event: Event, name: str) -> float:
     """By implicit differentiation of the defining system. NaN if `name` destroys the bifurcation."""
+    if event.type == "transcritical" and _is_double(event.node, event.type):
+        return np.nan
     plane, z = _in_plane(event, name)
     scale = plane.scale(z)
     J = plane.linearise(z, scale).jacobian

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -14,6 +16,7 @@ from jaxepi.analysis.corrector import Lost, Node, correct, locate, locate_singul
 from jaxepi.analysis.problems import Problem
 
 _MOST_BRANCHES = 300
+_MOST_CROSSING_STATES = 3
 _CRITICAL = 1e-6  # how near the critical value a located multiplier must be
 
 
@@ -61,10 +64,22 @@ def _crossing(problem: Problem, a: Node, b: Node, kind: str, rank: int) -> Node:
 
     # A sorted modulus has corners where another multiplier is near, and is flat where the map keeps areas.
     test = determinant if kind != "neimark_sacker" and determinant(a) * determinant(b) < 0 else excess
-    node = (locate_singular if kind == "transcritical" else locate)(problem, a, b, test)
+    node = _branch_point(problem, a, b, test) if kind == "transcritical" else locate(problem, a, b, test)
     if not (problem.holds(node.z) and is_critical(node.multipliers, kind)):
         raise Lost
     return node
+
+
+def _branch_point(problem: Problem, a: Node, b: Node, test: Callable[[Node], float]) -> Node:
+    """Branches mostly cross where a state passes zero, which is a clean test even if several multipliers are near 1."""
+    crossing = np.flatnonzero((a.z * b.z < 0)[: problem.local.n])
+    found = []
+    for each in [test, *(lambda node, i=i: node.z[i] for i in crossing[:_MOST_CROSSING_STATES])]:
+        with suppress(Lost):
+            found.append(locate_singular(problem, a, b, each))
+    if not found:
+        raise Lost
+    return min(found, key=lambda node: np.abs(node.multipliers - 1).min())
 
 
 def is_critical(multipliers: np.ndarray, kind: str) -> bool:

@@ -67,9 +67,7 @@ def one_way(problem: Problem, start: Node, stop: Stop | None = None, step: float
         here = path.nodes[-1]
         scale = problem.scale(here.z)
         heading = unit(here.tangent / scale) * scale
-        if problem.local.prepared.program.piecewise and (
-            sides := find_border(problem, here.z, here.z + 1.3 * step * heading)
-        ):
+        if problem.may_have_borders and (sides := find_border(problem, here.z, here.z + 1.3 * step * heading)):
             distance = float(np.linalg.norm((sides[0] - here.z) / scale))
             if distance < 1e-7:
                 reason, step = _cross(path, *sides), 1e-4
@@ -128,7 +126,7 @@ def _resolved(problem: Problem, a: Node, b: Node) -> bool:
     before, after = np.abs(a.multipliers), np.abs(b.multipliers)
     if (np.abs(after - before) > np.maximum(0.2, 0.6 * np.abs(before - 1))).any():
         return False
-    if problem.local.prepared.program.piecewise and find_border(problem, a.z, b.z):
+    if problem.may_have_borders and find_border(problem, a.z, b.z):
         return False
     change = outside(b) - outside(a)
     collision = change.sum() == 0 and change[2] != 0 and (change != 0).sum() == 2

@@ -16,6 +16,8 @@ from jaxepi.analysis.local import Local, compile_small
 from jaxepi.core.printing import number
 from jaxepi.sweep.inspection import Program
 
+_AT_REST = 1e-6  # the size of a rate beside its terms
+
 
 @dataclass(frozen=True)
 class Continuous:
@@ -48,16 +50,26 @@ def _rates_and_slopes(program: Program) -> Any:
     )
 
 
+def _linearised(local: Local, z: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The Jacobian of the rates, and the rates."""
+    return tuple(map(np.asarray, _rates_and_slopes(local.prepared.program)(z[: local.n], local.values(z))))
+
+
+def is_spurious(local: Local, z: np.ndarray) -> bool:
+    """Whether this is a fixed point that only the scheme has."""
+    if local.model._definition.flow is None:
+        return False
+    (J, rates), size = _linearised(local, z), np.abs(z[: local.n])
+    return bool((np.abs(rates) > _AT_REST * np.abs(J) @ (size + _AT_REST * size.max())).any())
+
+
 def continuous_verdict(local: Local, z: np.ndarray, map_is_stable: bool) -> Continuous | None:
     """None for a model with no rates, and at a fixed point that only the scheme has."""
-    flow, n = local.model._definition.flow, local.n
-    if flow is None:
+    flow = local.model._definition.flow
+    if flow is None or is_spurious(local, z):
         return None
-    J, rates = map(np.asarray, _rates_and_slopes(local.prepared.program)(z[:n], local.values(z)))
-    if (
-        not np.isfinite(J).all()
-        or (np.abs(rates) > 1e-6 * np.abs(J) @ (np.abs(z[:n]) + 1e-6 * np.abs(z[:n]).max())).any()
-    ):
+    J = _linearised(local, z)[0]
+    if not np.isfinite(J).all():
         return None
     eigenvalues = np.linalg.eigvals(local.within_level(J)).astype(complex)
     eigenvalues = eigenvalues[np.lexsort((-eigenvalues.imag, -eigenvalues.real))]

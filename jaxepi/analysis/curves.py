@@ -93,6 +93,10 @@ def curves(model: Model, ranges: Mapping[str, tuple[float, float]], *, max_perio
                     if event.type != "border_collision":
                         place = {name: event.node.z[-1], other: value}
                         tracer.seed(event.type, event.problem.period, np.r_[event.node.z[:-1], place[a], place[b]])
+    if not (roots.found & ~roots.singular).any():
+        tracer.notes.append(
+            "No isolated equilibrium was found in this window. Only isolated solutions can be followed."
+        )
     found = sorted(tracer.curves, key=lambda curve: (curve.period, curve.type))
     points = sorted(
         (point for point, _ in tracer.points), key=lambda point: (point.period, point.type, point.params[a])

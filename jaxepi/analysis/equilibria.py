@@ -20,6 +20,8 @@ from jaxepi.sweep.disease_free import Threshold, find_threshold
 from jaxepi.sweep.endemic import endemic_roots
 from jaxepi.sweep.stability import stability_class
 
+_HAIR = 1e-40  # as a share of the largest state
+_SAME_SLOPE = 1e-9  # relative
 _THOROUGH = 100  # starts, from which a survey also climbs the widest ladder
 
 
@@ -90,23 +92,27 @@ def survey(batch: Batch, starts: int, hints: np.ndarray | None = None) -> Survey
     return Survey(search.distinct(everything), threshold)
 
 
-def beside_zero(local: Local, x: np.ndarray) -> np.ndarray:
+def beside_zero(local: Local, x: np.ndarray, hair: float = _HAIR) -> np.ndarray:
     """Absent infection as a hair above zero, so that a corner such as max(0, I) is read from the feasible side."""
     x = x.copy()
-    x[local.infected] = np.where(x[local.infected] == 0, 1e-40 * (np.abs(x[: local.n]).max() or 1), x[local.infected])
+    x[local.infected] = np.where(x[local.infected] == 0, hair * (np.abs(x[: local.n]).max() or 1), x[local.infected])
     return x
 
 
+def _one_sided_jacobian(local: Local, x: np.ndarray) -> np.ndarray:
+    """Its limit from positive infection. Where that is only approached, as for I^p, the value at zero stands."""
+    exact, near, nearer = (local.first(beside_zero(local, x, hair))[1] for hair in (0, _HAIR, _HAIR**2))
+    arrived = np.abs(near - nearer) <= _SAME_SLOPE * np.abs(near)
+    # In an empty population, standard incidence has a limit for each direction, and so none.
+    return np.where(arrived & (np.isfinite(exact) | x.any()), near, exact)
+
+
 def describe(local: Local, x: np.ndarray, continuum: bool = False) -> Equilibrium:
-    nearby = beside_zero(local, x)
-    derivative, exact = local.first(nearby)[1], local.first(x)[1]
-    sound = np.isfinite(derivative).all() and (np.isfinite(exact).all() or (x.any() and np.abs(derivative).max() < 1e8))
-    derivative = np.where(
-        np.abs(derivative - exact) < 1e-25 * np.abs(np.nan_to_num(derivative)).max(), exact, derivative
-    )
+    derivative = _one_sided_jacobian(local, x)
+    nearby = beside_zero(local, x) if local.prepared.program.reads_beside_zero else x
     state, kind, jacobian = local.named(x), local.kind(x), derivative + local.projector + 0.0
-    if not sound:
-        return Equilibrium(state, kind, exact + local.projector, (), np.nan, None, (), (), continuum, None)
+    if not dense.is_finite(derivative):
+        return Equilibrium(state, kind, jacobian, (), np.nan, None, (), (), continuum, None)
     multipliers = local.multipliers(derivative)
     stability = Stability(int(stability_class(np.abs(multipliers)))).name
     return Equilibrium(

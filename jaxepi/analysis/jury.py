@@ -6,6 +6,8 @@ import numpy as np
 
 from jaxepi.core.printing import number
 
+_CRITICAL = 4e-10  # a multiplier this near the unit circle is on it, as for `stability`
+
 
 def characteristic_polynomial(multipliers: np.ndarray) -> tuple[float, ...]:
     """The coefficients of the monic P(z), highest power first."""
@@ -25,11 +27,13 @@ def failed_conditions(multipliers: np.ndarray) -> tuple[str, ...]:
     n, coefficients = len(multipliers), np.array(characteristic_polynomial(multipliers))
     # Products of the multipliers keep their digits where the polynomial's value would cancel.
     at_one, at_minus_one = np.prod(1 - multipliers).real, np.prod(1 + multipliers).real
-    on_circle = np.abs(np.abs(multipliers) - 1) <= 4e-10
+    at_one = 0.0 if (np.abs(multipliers - 1) <= _CRITICAL).any() else at_one
+    at_minus_one = 0.0 if (np.abs(multipliers + 1) <= _CRITICAL).any() else at_minus_one
+    on_circle = np.abs(np.abs(multipliers) - 1) <= _CRITICAL
     failed = []
-    if at_one <= 0 or (np.abs(multipliers - 1) <= 4e-10).any():
+    if at_one <= 0:
         failed.append(f"P(1) > 0 (it is {number(at_one, 4)})")
-    if at_minus_one <= 0 or (np.abs(multipliers + 1) <= 4e-10).any():
+    if at_minus_one <= 0:
         failed.append(f"{'-' * (n % 2)}P(-1) > 0 (it is {number(at_minus_one, 4)})")
     if n > 1 and abs(coefficients[-1]) >= 1 - 1e-9 * on_circle.any():
         failed.append(f"|P(0)| < 1 (it is {number(abs(coefficients[-1]))})")

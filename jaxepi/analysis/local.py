@@ -49,7 +49,8 @@ def precompile(program: Program, angles: Angles, what: str, directions: int) -> 
     step = vector_step(program)
 
     def iterate(z: Array, base: Array, moves: Array, projector: Array, period: Array) -> Array:
-        values = base + z[n:] @ moves
+        # Without a direction the values are constants, and an infinite slope in one of them cannot spoil the rest.
+        values = base + z[n:] @ moves if directions else base
         image = lax.fori_loop(0, period, lambda _, x: step(x, values[:count]), z[:n])
         if angles:
             # An angle comes back as near as it can to where it began, so that the seam is no border.

@@ -33,6 +33,12 @@ class Problem:
     low: np.ndarray
     high: np.ndarray
 
+    @property
+    def may_have_borders(self) -> bool:
+        # The non-standard scheme has corners of its own, but they multiply rates that are zero at an equilibrium.
+        flow = self.local.model._definition.flow
+        return self.local.prepared.program.piecewise or bool(flow and flow.scheme == "nonstandard" and self.period > 1)
+
     def scale(self, z: np.ndarray) -> np.ndarray:
         return np.concatenate([self.typical + np.abs(z[: self.local.n]), self.high - self.low])
 

@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLUMNS, _POINTS = 2000, 600
+_NEUTRAL, _NEARLY_ALL = 3e-3, 0.9  # an exponent within the error of a short window; a share of the columns
 _SCATTERED_VALUES = 48  # at which scattered starts look for other attractors
 _MOST_UNSTABLE = 16  # branches from cycles that no start reaches
 
@@ -119,7 +120,18 @@ def scan(model: Model, ranges: Mapping[str, tuple[float, float]], *, max_period:
     elif not any(branch.period == 1 for branch in branches):
         notes.append("No equilibrium was found in this range.")
     assert columns is not None
+    if window.prepared.may_keep_time and not branches and _is_clocked(columns.fates):
+        notes.append(
+            "Nearly every orbit moves along a neutral direction, as with a state that keeps time. Its cycles are not "
+            "isolated, so they cannot be followed, and their bifurcations are missing. An atlas shows their periods."
+        )
     return Scan(model, name, window.ranges[name], found, branches, tuple(notes), columns)
+
+
+def _is_clocked(fates: Fates) -> bool:
+    bounded = np.isfinite(fates.lyapunov[0])
+    neutral = (np.abs(fates.lyapunov) < _NEUTRAL).any(axis=0) & (fates.period != 1)
+    return bool(bounded.any() and neutral[bounded].mean() > _NEARLY_ALL)
 
 
 def warm_up(window: Window) -> None:

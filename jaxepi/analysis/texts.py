@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from jaxepi.core.printing import assignments, number, numbers, paragraphs, table, words
@@ -157,7 +158,11 @@ def _ends(curve: Curve, a: str, b: str) -> list[str]:
 
 
 def _curve_row(curve: Curve, a: str, b: str) -> list[str]:
-    kinds, verdicts = (", ".join(map(words, _met_along(along))) or "-" for along in (curve.kind, curve.criticality))
+    # A codimension-2 point is degenerate, but that does not describe its curve.
+    lasting = tuple(here if here == following else None for here, following in pairwise(curve.criticality))
+    kinds, verdicts = (
+        ", ".join(map(words, _met_along(along))) or "-" for along in (curve.kind, (None, *lasting, None))
+    )
     return [words(curve.type), str(curve.period), kinds, *_ends(curve, a, b), verdicts]
 
 

@@ -19,6 +19,7 @@ _REASONS = {
     NoR0.no_equilibrium: "R0 is undefined: there is no disease-free equilibrium without a negative compartment.",
     NoR0.empty: "R0 is undefined: the only disease-free equilibrium is the empty population.",
     NoR0.not_isolated: "R0 is undefined: the disease-free equilibrium is degenerate, or one of a continuum.",
+    NoR0.repels: "R0 is undefined: without infection, the population moves away from every inhabited equilibrium.",
     NoR0.unsound: "R0 is undefined: at the disease-free equilibrium the infected do not leave, "
     "or new infections are negative or unbounded.",
     NoR0.contradicted: "R0 is not given: it would contradict the multipliers of the disease-free equilibrium. "

@@ -40,7 +40,8 @@ def _nonstandard(rates: Rates, x: State, h: Array) -> State:
     logistic growth that is the sum of the negative terms over x, as a derivation by hand has it.
     """
     # Limits, not zeros: standard incidence is 0/0 in an empty population.
-    rare, absent = (1e-30, 1e-60) if x[0].dtype == jnp.float64 else (1e-7, 1e-14)
+    # The absent are so much fewer than the rare that no derivative of their ratio shows.
+    rare, absent = (1e-30, 1e-100) if x[0].dtype == jnp.float64 else (1e-7, 1e-14)
 
     def advance(i: int, rate: Array) -> Array:
         def own(others: State) -> Callable[[Array], Array]:
@@ -49,16 +50,17 @@ def _nonstandard(rates: Rates, x: State, h: Array) -> State:
         def slope(f: Callable[[Array], Array], value: Array) -> Array:
             return jax.jvp(f, (value,), (jnp.ones_like(value),))[1]
 
-        def per_head(f: Callable[[Array], Array]) -> Array:
-            inflow = f(few)
+        def per_head(f: Callable[[Array], Array], none: float) -> Array:
+            inflow = f(jnp.full_like(few, none))
             # The secant cancels to noise where the state is dwarfed by its inflow.
             sound = jnp.abs(x[i]) > 1e-4 * jnp.abs(h * inflow) + 1e3 * rare
-            secant = (f(x[i]) - inflow) / jnp.where(sound, x[i] - rare, 1)
-            return jnp.where(sound, secant, slope(f, jnp.where(sound, few, x[i] + absent)))
+            secant = (f(x[i]) - inflow) / jnp.where(sound, x[i] - none, 1)
+            return jnp.where(sound, secant, slope(f, jnp.where(sound, few, x[i] + rare)))
 
         few = jnp.full_like(x[i], rare)
         alone = own(tuple(jnp.full_like(value, absent) for value in x))
-        loss = jnp.maximum(slope(alone, few), 0) - jnp.minimum(per_head(own(x)), per_head(alone))
+        together = own(tuple(value + rare for value in x))
+        loss = jnp.maximum(slope(alone, few), 0) - jnp.minimum(per_head(together, absent), per_head(alone, rare))
         return x[i] + h * rate / (1 + h * jnp.maximum(loss, 0))
 
     return tuple(advance(i, rate) for i, rate in enumerate(rates(x)))

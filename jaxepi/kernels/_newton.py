@@ -40,6 +40,7 @@ class Equations(NamedTuple):
     step: LaneMap
     rounding: float  # 1 where `balance` is f(x) - x, whose error may grow with x, and 0 for rates
     smooth: bool
+    steep: bool  # a slope may be infinite at zero
     infected: Sequence[int]
 
 
@@ -122,7 +123,11 @@ def find_roots(equations: Equations, x: Array, start: Array, role: Array) -> Roo
 
 def _linearise(equations: Equations, point: Array, role: Array, held: Array) -> _Linear:
     g, eps = equations.balance, float(jnp.finfo(point.dtype).eps)
-    values, rows = dense_jacobian(g, tuple(point))
+    # An infinite slope would spoil the whole Jacobian, since every other column holds it times zero.
+    inside = jnp.where(point == 0, float(jnp.finfo(point.dtype).tiny) ** 0.9, point) if equations.steep else point
+    values, rows = dense_jacobian(g, tuple(inside))
+    if equations.steep:
+        values = g.step(tuple(point))
     if equations.rounding:
         values = g.angles.shortest(values, jnp)
     F, J, v = jnp.stack(g.restrict(values)), stacked(rows), _rows(point, g.free)

@@ -14,9 +14,12 @@ from jaxepi.kernels._newton import Roots
 from jaxepi.kernels._reproduction import NextGeneration, next_generation
 from jaxepi.sweep.compiler import Binding
 from jaxepi.sweep.inspection import balance
-from jaxepi.sweep.roots import Search, best_slot, joined, pick
+from jaxepi.sweep.roots import Search, best_slot, in_parts, joined, pick
 
-_POPULATIONS = np.array([1e-3, 0.1, 1, 30, 1e3])  # starts of the search, in units of the cell's own
+# Starts of the search, in units of the cell's own. The many serve where the few find nothing that a population keeps.
+_POPULATIONS = np.array([1e-3, 0.1, 0.4, 1, 2.5, 10, 100, 1e3]), np.geomspace(1e-4, 1e6, 120)
+_HAIRS = 2.0, 2.4, 2.8  # powers of the precision, at which a slope that may be 0 or infinite is taken
+_SAME_SLOPE = 0.4  # power of the precision, within which those agree
 _SAME_POPULATION = 1e-3  # relative; Newton's method drifts along a line of equilibria by less
 
 
@@ -30,6 +33,7 @@ class NoR0(IntEnum):
     no_rule = 4  # `Infection.why_no_r0` says more
     unsound = 5
     contradicted = 6  # by the Jacobian of the whole model
+    repels = 7  # the population moves away from each inhabited disease-free equilibrium
 
 
 class Threshold(NamedTuple):
@@ -75,9 +79,14 @@ def find_threshold(search: Search) -> Threshold:
     main = _settled_at(equilibria)
     state = np.where(birthless, put_back, main.x)
 
-    found: NextGeneration = batch.run(Reproduction(infection.carriers, infection.transmission), state)
+    kernel = Reproduction(infection.carriers, infection.transmission)
+    found: NextGeneration = batch.run(kernel, state)
     r0 = finish_moduli(found.matrix)[0]
+    if batch.prepared.program.powers:
+        r0 = _limit_of_powers(search, kernel, state, r0)
     invades = np.where(main.found & ~main.singular, -np.nan_to_num(found.orientation * main.orientation), 0)
+    if batch.prepared.program.powers:
+        invades = np.where(r0 == 0, -np.abs(invades), invades)
     # R0 < 1 leaves no infected direction growing. With one way in, R0 > 1 makes exactly one grow.
     clear = np.abs(r0 - 1) > batch.eps**0.4
     contradicted = clear & np.where(r0 < 1, invades > 0, found.one_entry & (invades < 0))
@@ -90,6 +99,7 @@ def find_threshold(search: Search) -> Threshold:
         NoR0.no_rule: np.full(len(batch), bool(infection.why_no_r0)),
         NoR0.empty: empty,
         NoR0.not_isolated: main.singular & ~birthless,
+        NoR0.repels: (main.orientation < 0) & state.any(axis=0) & ~birthless,
         NoR0.unsound: ~(found.sound & (r0 < batch.eps**-0.5)),
         NoR0.contradicted: contradicted,
     }
@@ -97,19 +107,36 @@ def find_threshold(search: Search) -> Threshold:
     return Threshold(equilibria, main, state, birthless, invades, np.where(why == NoR0.given, r0, np.nan), why)
 
 
-def _with_other_equilibria(search: Search, nearest: Roots, birthless: np.ndarray) -> Roots:
-    """Search each face, in the cells where a population can be absent or the nearest equilibrium will not do."""
+def _limit_of_powers(search: Search, kernel: Reproduction, state: np.ndarray, r0: np.ndarray) -> np.ndarray:
+    """With an incidence such as I^p, the slope at zero is 0 or infinite, though it is finite a hair away."""
+    batch, size, values = search.batch, np.abs(state).max(axis=0), [r0]
+    for power in _HAIRS[1:]:
+        nearer = state.copy()
+        nearer[search.carriers] = batch.eps**power * np.where(size > 0, size, 1)
+        values.append(finish_moduli(batch.run(kernel, nearer).matrix)[0])
+    first, second, third = values
+    tolerance = batch.eps**_SAME_SLOPE
+    vanishes = (third < second) & (np.abs(first * third - second**2) <= tolerance * second**2)
+    return np.select([np.abs(third - first) <= tolerance * first, vanishes | (third < batch.eps)], [third, 0], np.nan)
+
+
+def _with_other_equilibria(search: Search, roots: Roots, birthless: np.ndarray) -> Roots:
+    """Search each face, in the cells where a population can be absent or no equilibrium will do so far."""
     faces = search.batch.prepared.infection.healthy_faces
-    will_do = (nearest.found & (nearest.x >= 0).all(axis=0) & (nearest.orientation > 0))[0]
-    cells = np.flatnonzero(~birthless & (~will_do | any(face.groups for face in faces)))
-    if not len(cells) or not faces:
-        return nearest
-    there = search.among(cells)
-    starts = there.scale[:, None] * _POPULATIONS[:, None]
-    found = there.distinct(joined(*(there.solve_on(face, starts) for face in faces)))
-    # Solved again with no state held, the orientation shows whether an absent species would invade.
-    points = np.concatenate([np.where(found.found, found.x, np.nan), np.zeros_like(found.x[:, :1])], axis=1)
-    return search.with_more(nearest, cells, there.solve(points, there.healthy_roles()))
+    everywhere = any(face.groups for face in faces)
+    for populations in _POPULATIONS if faces else ():
+        inhabited = (roots.x >= 0).all(axis=0) & roots.x.any(axis=0)
+        will_do = (roots.found & inhabited & (roots.orientation > 0)).any(axis=0)
+        wanted = ~birthless & (~will_do | everywhere)
+        for cells in in_parts(np.flatnonzero(wanted), len(populations) * len(faces)):
+            there = search.among(cells)
+            starts = there.scale[:, None] * populations[:, None]
+            found = there.distinct(joined(*(there.solve_on(face, starts) for face in faces)))
+            # Solved again with no state held, the orientation shows whether an absent species would invade.
+            points = np.concatenate([np.where(found.found, found.x, np.nan), np.zeros_like(found.x[:, :1])], axis=1)
+            roots = search.with_more(roots, cells, there.solve(points, there.healthy_roles()))
+        everywhere = False
+    return roots
 
 
 def _settled_at(roots: Roots) -> Roots:

@@ -10,9 +10,8 @@ from jaxepi.kernels._newton import HELD, POSITIVE, Roots
 from jaxepi.sweep.batch import take
 from jaxepi.sweep.disease_free import Threshold
 from jaxepi.sweep.faces import Face
-from jaxepi.sweep.roots import Search, joined
+from jaxepi.sweep.roots import Search, in_parts, joined
 
-_MOST_LANES = 400_000  # of one search, which bounds its memory
 _GAP_STARTS = (16, 400)
 
 
@@ -26,9 +25,9 @@ class Ladder(NamedTuple):
 
 _PLAIN = Ladder(np.array([1e-7, 1e-4, 1e-2, 0.1, 0.5, 3.0]), np.array([1.0, 0.9, 0.7, 0.5, 0.2, 0.1]))
 _FINE = Ladder(np.r_[1e-7, np.geomspace(1e-5, 3, 21)], np.full(22, 0.7))
-_SCATTERED = Ladder(np.geomspace(1e-3, 3, 16), np.resize([1, 0.3, 0.1, 0.5], 16), 0.7)
+_SCATTERED = Ladder(np.geomspace(1e-4, 5, 30), np.resize([1, 0.02, 0.3, 0.001, 0.1, 0.005, 0.6], 30), 0.4)
 _WIDE = Ladder(
-    np.r_[np.geomspace(1e-16, 1e-7, 10), np.geomspace(1e-6, 100, 48), 1e4, 1e7], np.resize([1, 0.3, 0.03, 3], 60)
+    np.r_[np.geomspace(1e-16, 1e-7, 10), np.geomspace(1e-6, 100, 48), 1e4, 1e7], np.resize([1, 0.3, 0.03, 3, 0.003], 60)
 )
 
 
@@ -44,28 +43,32 @@ def endemic_roots(search: Search, threshold: Threshold, thorough: bool = False) 
     base = np.where(main.found & (main.x > 0).any(axis=0), main.x, search.scale)
     # A corner can hide a close pair of equilibria, whose orientations cancel. Only more starts find those.
     ladders = [_FINE if prepared.program.piecewise else _PLAIN]
-    if len(faces) > 1:
+    # Equilibria lie along one ladder only if the uninfected have one level for each level of infection.
+    self_renewing = any(face.groups for face in prepared.infection.healthy_faces) and not prepared.infection.quadratic
+    if len(faces) > 1 or self_renewing:
         ladders.append(_SCATTERED)
     roots = _climb(search, base, faces, ladders)
+    # Each other disease-free population, such as an Allee threshold, has endemic equilibria at its own scale.
+    others = threshold.equilibria
+    for x, found in zip(others.x.swapaxes(0, 1), others.found) if self_renewing else ():
+        cells = np.flatnonzero(found & (x >= 0).all(axis=0) & x.any(axis=0) & (x != main.x).any(axis=0))
+        if len(cells):
+            roots = search.with_more(roots, cells, _climb(search.among(cells), take(x, cells), faces, [_PLAIN]))
     # Where infection cannot grow without bound, the orientations of one face's equilibria add up to 1 if it invades,
     # and else to 0. And between two equilibria of one orientation lies a third.
     invades = (threshold.invades > 0) | ((threshold.r0 > 1) & ~threshold.birthless)
     index = (roots.found * np.nan_to_num(roots.orientation)).sum(axis=0)
     short = index < invades if len(faces) == 1 else invades & ~roots.found[0]
-    for cells in _in_parts(np.flatnonzero(short | thorough), len(_WIDE.infected) * len(faces)):
+    for cells in in_parts(np.flatnonzero(short | thorough), len(_WIDE.infected) * len(faces)):
         roots = search.with_more(roots, cells, _climb(search.among(cells), take(base, cells), faces, [_WIDE]))
     for count in _GAP_STARTS if len(faces) == 1 else _GAP_STARTS[:1]:
         suspects, near, far = _gaps(search, roots, threshold)
         along = (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count))[:, None] ** 2 / 4
-        for part in _in_parts(np.arange(len(suspects)), count):
+        for part in in_parts(np.arange(len(suspects)), count):
             there = search.among(suspects[part])
             found = there.solve_on(faces[0], near[:, None, part] + along * (far - near)[:, None, part])
             roots = search.with_more(roots, suspects[part], only_endemic(there, found))
     return roots
-
-
-def _in_parts(cells: np.ndarray, starts: int) -> list[np.ndarray]:
-    return np.array_split(cells, 1 + len(cells) * starts // _MOST_LANES) if len(cells) else []
 
 
 def _climb(search: Search, base: np.ndarray, faces: list[Face], ladders: list[Ladder]) -> Roots:

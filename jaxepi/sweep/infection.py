@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _MOST_PARAMETERS = 200  # that are switched off in turn
 _RARE = 1e-9  # a little infection, as a share of its usual size
 _ABSENT = 1e-40  # a limit rather than zero, since standard incidence is 0/0 in an empty population
 _EFFECT = 1e-6  # a relative change that the curvature at _RARE cannot explain
+_SOME = 0.37  # stands in for a parameter that is zero
 _ANY_EFFECT = 1e-14  # one that rounding cannot
 
 
@@ -29,6 +31,7 @@ class Infection:
     put_back: np.ndarray  # the matrix that returns the infected of a state to the susceptible
     transmission: tuple[int, ...]  # if any, new infections are what vanishes with these parameters
     why_no_r0: str
+    quadratic: bool  # as mass action with logistic growth is, which leaves little room for equilibria
 
 
 @np.errstate(all="ignore")
@@ -48,7 +51,14 @@ def study_infection(
         _put_back(probes, np.array(model._start), totals),
         transmission,
         why,
+        _is_quadratic(program, x, values),
     )
+
+
+def _is_quadratic(program: Program, x: np.ndarray, values: np.ndarray) -> bool:
+    changes = np.array([program.change(x + k * x[:, ::-1], values) for k in range(4)])
+    third_difference = np.diff(changes, 3, axis=0)
+    return bool((np.abs(third_difference) <= _RARE * (np.abs(changes).sum(axis=0) + x + x[:, ::-1])).all())
 
 
 @dataclass(frozen=True)
@@ -88,35 +98,65 @@ def _relative(new: np.ndarray, old: np.ndarray) -> np.ndarray:
     return np.nan_to_num((new - old) / (np.abs(new) + np.abs(old)))
 
 
+class _Effect(NamedTuple):
+    """What switching one parameter off shows."""
+
+    transmits: bool
+    damps: bool  # it lowers the gain that the uninfected give
+    crowds: bool  # without it, the uninfected are a loss to the infected
+    only_when_empty: bool  # it acts on a rare infection only if that is all there is, as in I^2/N
+
+
 def _new_infections(probes: _Probes) -> tuple[tuple[int, ...], str]:
     """The parameters of transmission if they are needed, and why there is no R0 if there is none.
 
     New infections are what vanishes without the uninfected, unless those also affect the losses of the infected.
     """
-    values, parameters = probes.values, range(min(len(probes.values), _MOST_PARAMETERS))
-    if not (np.abs(probes.gain(np.where(values == 0, 0.37, values))) > _ANY_EFFECT).any():
+    values = probes.values
+    if not (np.abs(probes.gain(np.where(values == 0, _SOME, values))) > _ANY_EFFECT).any():
         return (), f"No uninfected state drives the infection, as when S is written as N - I. {_NAME_THE_INCIDENCE}"
     crowded, empty = probes.slopes(probes.healthy, values), probes.slopes([], values)
-    without_infection = probes.change([], probes.healthy, values)
-    crowding, only_when_empty, transmission = (_relative(crowded, empty) < -_EFFECT).any(), False, []
-    for k in parameters:
-        trial = probes.switched_off([k])
-        crowded_now, empty_now = probes.slopes(probes.healthy, trial), probes.slopes([], trial)
-        # With transmission switched off, a loss that grows with the population is all that is left of the gain.
-        crowding |= (_relative(crowded_now, empty_now) < -_EFFECT).any()
-        effect, acts_when_empty = _relative(crowded_now, crowded), (np.abs(_relative(empty_now, empty)) > _EFFECT).any()
-        only_when_empty |= acts_when_empty and np.median(np.abs(effect), axis=-1).max() < _EFFECT
-        spreads = np.isfinite(crowded_now).any() and (effect < -_EFFECT).any() and not (effect > _EFFECT).any()
-        if spreads and not acts_when_empty:
-            moves_population = _relative(probes.change([], probes.healthy, trial), without_infection).any()
-            transmission += [] if moves_population else [k]
-    if not (crowding or only_when_empty):
+    effects = [_effect(probes, k, crowded, empty) for k in range(min(len(values), _MOST_PARAMETERS))]
+    transmission = tuple(k for k, effect in enumerate(effects) if effect.transmits)
+    only_when_empty = any(effect.only_when_empty for effect in effects)
+    crowding = (_relative(crowded, empty) < -_EFFECT).any() or any(effect.crowds for effect in effects)
+    # If transmission cannot be switched off, a loss can hide behind it.
+    hidden = not transmission and any(effect.damps for effect in effects)
+    if not (crowding or hidden or only_when_empty):
         return (), ""
     left = probes.slopes(probes.healthy, probes.switched_off(transmission))
     explained = only_when_empty or not (_relative(left, empty) > _EFFECT).any()
     if transmission and explained and np.isfinite(left[np.isfinite(crowded)]).all():
-        return tuple(transmission), ""
-    return (), f"The uninfected also affect the losses of the infected, as crowding does. {_NAME_THE_INCIDENCE}"
+        return transmission, ""
+    return (), f"The uninfected may also affect the losses of the infected, as crowding does. {_NAME_THE_INCIDENCE}"
+
+
+def _effect(probes: _Probes, parameter: int, crowded: np.ndarray, empty: np.ndarray) -> _Effect:
+    trial = probes.switched_off([parameter])
+    crowded_now, empty_now = probes.slopes(probes.healthy, trial), probes.slopes([], trial)
+    change = _relative(crowded_now, crowded)
+    rises, falls = bool((change > _EFFECT).any()), bool((change < -_EFFECT).any())
+    acts_when_empty = bool((np.abs(_relative(empty_now, empty)) > _EFFECT).any())
+    transmits = falls and not rises and not acts_when_empty and _acts_through_hosts(probes, trial, empty)
+    if transmits:
+        # The disease-free state must stay where it is.
+        without_infection = (probes.change([], probes.healthy, values) for values in (trial, probes.values))
+        transmits = not _relative(*without_infection).any()
+    return _Effect(
+        transmits=transmits,
+        damps=rises and not acts_when_empty,
+        crowds=bool((_relative(crowded_now, empty_now) < -_EFFECT).any()),
+        only_when_empty=acts_when_empty and np.median(np.abs(change), axis=-1).max() < _EFFECT,
+    )
+
+
+def _acts_through_hosts(probes: _Probes, trial: np.ndarray, empty: np.ndarray) -> bool:
+    """Whether `trial` cuts what some one uninfected state adds to the infection, and does not just add to a loss."""
+    for i in probes.healthy:
+        alone = probes.slopes([i], probes.values)
+        if ((_relative(alone, empty) > _EFFECT) & (_relative(probes.slopes([i], trial), alone) < -_EFFECT)).any():
+            return True
+    return False
 
 
 def _put_back(probes: _Probes, start: np.ndarray, totals: Totals) -> np.ndarray:

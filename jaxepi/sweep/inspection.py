@@ -27,6 +27,7 @@ _FUSABLE = frozenset(
 _CORNERS = frozenset(
     "abs ceil clamp cond eq floor ge gt le lt max min ne reduce_max reduce_min rem round sign sort".split()
 )
+_POWERS = frozenset({"pow", "sqrt", "cbrt"})
 
 
 @contextmanager
@@ -44,12 +45,18 @@ class Program:
     fusable: bool
     piecewise: bool  # it may have corners or jumps
     wraps: bool  # it takes a remainder
+    powers: bool  # it takes a power that need not be whole
     waves: bool  # it takes a sine or a cosine
     definition: Definition = field(compare=False)
     probe: Callable[..., Any] = field(compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return inspect_definition, (self.definition,)
+
+    @property
+    def reads_beside_zero(self) -> bool:
+        """Whether slopes are taken a hair above zero infection. That suits a corner or 0/0, but not I^p."""
+        return self.piecewise or not self.powers
 
     def sample(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The next states of PROBES points, lanes last."""
@@ -95,7 +102,9 @@ def inspect_definition(definition: Definition) -> Program:
     wraps = "remainder" in operations
     piecewise = wraps or bool(written & _CORNERS)
     waves = bool(written & {"sin", "cos"})
-    return Program(fingerprint, operations <= _FUSABLE, piecewise, wraps, waves, definition, probe)
+    return Program(
+        fingerprint, operations <= _FUSABLE, piecewise, wraps, bool(written & _POWERS), waves, definition, probe
+    )
 
 
 def as_written(definition: Definition) -> Any:
@@ -112,7 +121,7 @@ def as_written(definition: Definition) -> Any:
 
 def _operations(definition: Definition) -> set[str]:
     """The names of the primitives that the map, or the rates, were written with."""
-    if definition.flow and definition.flow.scheme != "nonstandard":
+    if definition.flow:
         definition = replace(definition, function=definition.flow.rates)
     return set(re.findall(r"= (\w+)", str(as_written(definition))))
 

@@ -15,6 +15,7 @@ from jaxepi.sweep.faces import Face
 from jaxepi.sweep.inspection import balance
 
 MOST_ROOTS = 64
+_MOST_LANES = 400_000  # of one search, which bounds its memory
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Newton:
             step=bind(definition.function),
             rounding=0.0 if definition.flow else 1.0,
             smooth=not program.piecewise,
+            steep=program.powers,
             infected=self.infected,
         )
         return find_roots(equations, x, start, role)
@@ -115,6 +117,11 @@ class Search(NamedTuple):
     def solve_on(self, face: Face, starts: np.ndarray) -> Roots:
         roles = self.roles_on(face)
         return self.solve(np.where((roles == HELD)[:, None, None], 0, starts), roles)
+
+
+def in_parts(cells: np.ndarray, starts: int) -> list[np.ndarray]:
+    """The cells, in parts that are small enough for so many starts each."""
+    return np.array_split(cells, 1 + len(cells) * starts // _MOST_LANES) if len(cells) else []
 
 
 def joined(*sets: Roots) -> Roots:

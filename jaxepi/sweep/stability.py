@@ -28,15 +28,17 @@ class Equilibria(NamedTuple):
 
 
 def _multipliers(bind: Binding, x: Array) -> Array:
-    definition = bind.layout.program.definition
-    point = just_inside(tuple(x), definition.infected_rows)
+    program, point = bind.layout.program, tuple(x)
+    definition = program.definition
+    if program.reads_beside_zero:
+        point = just_inside(point, definition.infected_rows)
     return moduli_or_matrix(dense_jacobian(bind(definition.function), point)[1])
 
 
 def stability_class(moduli: np.ndarray, eps: float = float(np.finfo(float).eps)) -> np.ndarray:
     """The class for multipliers of these moduli, which lie along the first axis."""
     cases = [
-        (np.isnan(moduli).any(axis=0), Stability.none),
+        (~np.isfinite(moduli).all(axis=0), Stability.none),
         ((np.abs(moduli - 1) <= eps**0.6).any(axis=0), Stability.nonhyperbolic),
         ((moduli < 1).all(axis=0), Stability.sink),
         ((moduli > 1).all(axis=0), Stability.source),

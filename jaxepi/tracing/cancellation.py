@@ -16,10 +16,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
 
 from jaxepi.tracing.algebra import NEAR_ZERO, Algebra
 from jaxepi.tracing.differences import Differences
-from jaxepi.tracing.graph import Graph, Node, Term, bind, evaluate, in_order, terms
+from jaxepi.tracing.graph import Graph, Node, Term, bind, depending_on, evaluate, in_order, terms
 from jaxepi.tracing.sampling import sample
 
 _ROUNDING = 64  # units in the last place that a short calculation may lose
@@ -58,6 +59,24 @@ def _refine(plain: Array, accurate: Array, size: Array) -> Array:
     return _refined(plain, *jax.lax.stop_gradient((accurate, size)))
 
 
+@jax.custom_jvp
+def _power(base: Array, exponent: Array) -> Array:
+    """A power whose derivatives are finite at a base of zero or below, if the exponent is whole."""
+    return jnp.power(base, exponent)
+
+
+@partial(_power.defjvp, symbolic_zeros=True)
+def _power_slope(values: tuple[Array, Array], slopes: tuple[Any, Any]) -> tuple[Array, Array]:
+    (base, exponent), value = values, _power(*values)
+    slope = jnp.zeros_like(value)
+    if not isinstance(slopes[0], SymbolicZero):
+        # The exponent 0 stays 0, so that no further derivative meets 0 * infinity.
+        slope += slopes[0] * exponent * _power(base, jnp.where(exponent == 0, 0, exponent - 1))
+    if not isinstance(slopes[1], SymbolicZero):
+        slope += slopes[1] * value * jnp.log(jnp.where(base == 0, 1, jnp.abs(base)))
+    return value, slope
+
+
 def _near_one(near: Callable[[Array], Array], plain: Array, excess: Array) -> Array:
     """`near(log(1 + excess))` where the excess is small, since 1 + excess has then lost most of its digits."""
     small = jnp.abs(excess) < NEAR_ZERO
@@ -73,6 +92,7 @@ class _Mender:
         self.graph, self.algebra, self.order = graph, Algebra(graph), in_order(graph.outputs)
         self.sets = self._small_sets(graph.inputs[:states], rare)
         self.mended: dict[Node, Node] = {}
+        self.moving = depending_on(graph.inputs[:states], self.order)
         self.refined: set[Node] = set()
         self.differences = [Differences(self.algebra, small, self.mended) for small in self.sets]
         zeroed: dict[Node, np.ndarray] = {}
@@ -109,6 +129,8 @@ class _Mender:
             return self._sum(node)
         high_power = node.op == "integer_pow" and abs(node.params["y"]) > _HIGH_POWER
         real_power = node.op == "pow" and node.args[1].is_real
+        if real_power and node.args[0] in self.moving:
+            plain = self.algebra.call("power", _power, *plain.args)
         if not (high_power or real_power or node.op == "log") or not (excess := self._less_one(node.args[0])):
             return plain
         if node.op == "log":

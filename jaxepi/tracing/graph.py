@@ -71,7 +71,9 @@ class Graph:
             nodes[variable] = self.constant(value, variable.aval.dtype)
 
         def read(atom: Any) -> Node:
-            return self.constant(atom.val, atom.aval.dtype) if isinstance(atom, Literal) else nodes[atom]
+            return (
+                self.constant(atom.val, getattr(atom.aval, "dtype", None)) if isinstance(atom, Literal) else nodes[atom]
+            )
 
         for equation in jaxpr.eqns:
             nodes.update(zip(equation.outvars, self._results(equation, tuple(map(read, equation.invars)))))

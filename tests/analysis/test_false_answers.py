@@ -134,3 +134,18 @@ def test_the_public_kernel_gives_a_root_or_nothing(float64):
     roots = found[np.isfinite(found).all(axis=1)]
     distances = np.abs(roots[:, None] - [[0, 0], [1, 0], [0.25, 9 / 28]]).max(axis=2).min(axis=1)
     assert len(roots) and distances.max() < 1e-8
+
+
+def test_an_atlas_counts_the_equilibria_at_every_scale_of_a_self_renewing_host():
+    escape, survival = "(1 + Z/(2*k))^(-k)", "5*(1 - 0.2688*N/(0.0196 + N^2))/(1 + N/100)"
+    equations = dict(N=f"N*{escape}*{survival}", Z=f"phi*N*(1 - {escape}) + Z/5")
+    axes = {"phi": np.geomspace(1, 40, 8), "k": np.linspace(0.2, 1, 6)}
+    atlas = jaxepi.atlas(
+        text_model(equations, dict(N=5, Z=1), dict(phi=1, k=1), infected=["Z"]), axes, layers=["endemic_count"]
+    )
+    phi, k, Z = np.meshgrid(*axes.values(), np.geomspace(1e-6, 1e5, 4000), indexing="ij")
+    escapes = (1 + Z / (2 * k)) ** -k
+    N = 0.8 * Z / (phi * (1 - escapes))
+    growth = escapes * 5 * (1 - 0.2688 * N / (0.0196 + N**2)) / (1 + N / 100)
+    counts = np.diff(growth > 1).sum(axis=-1)
+    assert counts.max() == 3 and atlas["endemic_count"].tolist() == counts.tolist()

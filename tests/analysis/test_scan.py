@@ -167,3 +167,28 @@ def test_the_threshold_of_a_model_with_slow_demography():
     (threshold,), mu = scan.bifurcations, 1 / 3650
     assert threshold.params["beta"] == pytest.approx((0.125 + mu) * (0.2 + mu) / 0.125, abs=1e-10)
     assert (threshold.kind, threshold.direction, scan.notes) == ("disease_free", "forward", ())
+
+
+def test_a_threshold_where_the_endemic_branch_meets_a_continuum():
+    equations = dict(S="S - b*S*I + w*R", V="V - b*V*I/3", I="I + b*(S + V/3)*I - I/7", R="R + I/7 - w*R")
+    model = text_model(equations, dict(S=0.7, V=0.29, I=0.01, R=0), dict(b=0.5, w=0.01), infected=["I"])
+    (threshold,) = listed(jaxepi.scan(model, {"b": (0.05, 1)}, max_period=1), type="transcritical")
+    assert (threshold.params["b"], threshold.kind) == (pytest.approx(1 / 7, rel=1e-9), "disease_free")
+
+
+@pytest.mark.slow
+def test_the_nonstandard_scheme_has_the_threshold_of_its_equation():
+    rates = dict(S="1 - S/100 - b*S*W/(S + I)", I="b*S*W/(S + I) - I/5", W="I/(S + I) - W/2")
+    found = []
+    for scheme in ("euler", "nonstandard"):
+        model = text_model(rates, dict(S=100, I=1, W=0), dict(b=1, h=1), "rates", scheme=scheme, infected=["I", "W"])
+        found += listed(jaxepi.scan(model, {"b": (5, 15)}, max_period=1), type="transcritical")
+    assert [(item.params["b"], item.direction) for item in found] == [(pytest.approx(10), "backward")] * 2
+    # The scheme only rescales each state's time, which changes both numbers alike.
+    euler, nonstandard = (item.coefficient / item.transversality for item in found)
+    assert nonstandard == pytest.approx(euler, rel=1e-7)
+
+
+def test_a_scan_says_that_it_cannot_follow_the_cycles_of_a_clock():
+    model = text_model({"x": "r*x*(1 - x) + cos(pi*n/2)/100", "n": "mod(n + 1, 4)"}, {"x": 0.3, "n": 0}, {"r": 2})
+    assert "keeps time" in jaxepi.scan(model, {"r": (2, 3.2)}, max_period=1).notes[-1]

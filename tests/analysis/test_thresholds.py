@@ -77,3 +77,25 @@ def test_a_total_is_found_however_few_the_first_cases(start, weight):
 def test_a_slow_leak_is_no_total():
     equations = dict(S="S - b*S*I + g*I", I="I + b*S*I - (g + 1e-9)*I")
     assert not prepare(text_model(equations, dict(S=1e9, I=1), dict(b=5e-10, g=0.3), infected=["I"])).totals.dependent
+
+
+def test_r0_is_never_taken_at_an_allee_threshold():
+    equations = dict(
+        S="S*exp(r*(1 - S - I)*(S - 0.1) - b*I)", I="I*exp(b*S - 0.5 - P/(m + I))", P="P*exp(I/(m + I) - 0.1)"
+    )
+    model = text_model(equations, dict(S=0.6, I=0.1, P=0.05), dict(r=2, b=2, m=0.3), infected=["I"])
+    found = jaxepi.atlas(model, {"r": np.linspace(0.5, 4, 36)}, layers=["r0"])["r0"]
+    assert found == pytest.approx(np.expm1(2) / np.expm1(0.5), rel=1e-6)
+    assert prepare(model).infection.transmission == (1,)
+
+
+@pytest.mark.parametrize(
+    ("power", "wanted", "stability"), [(2, 0, "sink"), (1.05, 0, "sink"), (1, 3, "saddle"), (0.97, None, None)]
+)
+def test_a_power_of_the_infected_has_a_slope_of_zero_or_infinity(power, wanted, stability):
+    rates = dict(S="0.1*(1 - S) - b*S*I^p", E="b*S*I^p - E", I="E - 0.3*I", R="0.2*I - 0.1*R")
+    model = text_model(rates, dict(S=1, E=0, I=0.1, R=0), dict(b=0.9, p=power, h=0.5), "rates", infected=["E", "I"])
+    result = jaxepi.analyze(model, adaptive=False)
+    (free,) = (item for item in result.equilibria if item.kind == "disease_free")
+    assert (result.r0, free.stability) == (pytest.approx(wanted, abs=1e-12), stability)
+    assert stability != "sink" or free.spectral_radius == pytest.approx(0.95, rel=1e-12)
