@@ -152,6 +152,8 @@ class Network:
             try:
                 node = _crossing(problem, a, b, kind, rank)
             except (Lost, np.linalg.LinAlgError):
+                if {problem.local.kind(end.z[: problem.local.n]) for end in (a, b)} == {"infeasible"}:
+                    continue
                 place = f"{problem.local.free[0]} = {a.z[-1]:.7g} and {b.z[-1]:.7g}"
                 self.troubles.append(
                     f"A branch of period {problem.period} changes stability between {place}, "

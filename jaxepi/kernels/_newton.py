@@ -14,6 +14,7 @@ from jaxepi.core.model import State
 from jaxepi.kernels._lanes import LaneMap, identity, largest, total
 from jaxepi.kernels._matrices import CLOSED_FORM, solve, stacked
 from jaxepi.kernels._rounding import NOISE, bounded_spill, is_fixed, rounding_floor
+from jaxepi.kernels._tangents import vector_log
 
 # The role of each state in a search. The k-th group of deflated states has the role DEFLATED + k.
 FREE, POSITIVE, HELD, DEFLATED = 0, 1, 2, 3
@@ -23,6 +24,7 @@ _MOST_STRIKES = 5  # steps in a row that head for negative values
 _RELAXATION = 2  # steps for which the infected wait
 _MOST_GROWTH = 10  # of a positive state in one step, in its own size plus the largest of the start
 _OWN_FLOOR = 256  # units in the last place of its usual size, below which a state is zero
+_NEARLY_LINEAR = 0.05  # growth per step below which its logarithm makes no difference
 _TAIL = 1e-4  # a residual this large beside its own terms is a function fading out, and no root
 
 
@@ -41,6 +43,7 @@ class Equations(NamedTuple):
     rounding: float  # 1 where `balance` is f(x) - x, whose error may grow with x, and 0 for rates
     smooth: bool
     steep: bool  # a slope may be infinite at zero
+    exponential: bool  # a state may be multiplied by an exponential, as in a Ricker map
     infected: Sequence[int]
 
 
@@ -88,7 +91,8 @@ def find_roots(equations: Equations, x: Array, start: Array, role: Array) -> Roo
     def improve(search: _Search) -> _Search:
         held, v = (role == HELD) | (waits & (search.waiting > 0)), _rows(search.point, g.free)
         linear = _linearise(equations, search.point, role, held)
-        step = jnp.stack(solve(linear.matrix, jnp.where(held, 0, linear.residual), g.stored)[0])
+        wanted = _by_growth_rate(linear.residual, v, role) if equations.exponential else linear.residual
+        step = jnp.stack(solve(linear.matrix, jnp.where(held, 0, wanted), g.stored)[0])
         length = largest(jnp.abs(step) / (jnp.abs(v) + floor))
         least, most = jnp.where(deflated, -0.7 * v, -0.9 * v), _MOST_GROWTH * (jnp.abs(v) + largest(scale))
         # A step that lands on zero is let through: some equilibria lie on the boundary.
@@ -141,6 +145,17 @@ def _linearise(equations: Equations, point: Array, role: Array, held: Array) -> 
     A = jnp.where(together, per_head[:, None], 0) - J + jnp.where(diagonal, shift, 0)
     terms = total(products[:, j] for j in range(g.size))
     return _Linear(F, jnp.where(held[:, None] | held, diagonal, A), terms, rate, shift)
+
+
+def _by_growth_rate(residual: Array, v: Array, role: Array) -> Array:
+    """The right-hand side that solves log(f(x) / x) = 0, for each state that is deflated alone.
+
+    That is linear for a Ricker map, on which the plain equation overshoots from one side and crawls from the other.
+    """
+    alone = (role >= DEFLATED) & (total(jnp.where(role == other, 1, 0) for other in role) == 1)
+    factor = 1 + residual / v
+    far = alone & (factor > 0) & (jnp.abs(factor - 1) > _NEARLY_LINEAR)
+    return jnp.where(far, v * factor * vector_log(factor), residual)
 
 
 def _placed(g: LaneMap, v: Array, start: Array) -> Array:

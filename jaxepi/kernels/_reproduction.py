@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -13,6 +14,7 @@ from jaxepi.core.model import State
 from jaxepi.kernels._lanes import LaneMap, largest, total
 from jaxepi.kernels._matrices import moduli_or_matrix, solve, stacked
 from jaxepi.kernels._newton import dense_jacobian
+from jaxepi.kernels._rounding import NOISE
 
 Step = Callable[[State], State]
 
@@ -56,18 +58,34 @@ def next_generation(
     elif untransmitted is not None:
         V = -slopes(untransmitted, point, infected)
     else:
-        # The uninfected must be far fewer than the infected, or standard incidence would not notice.
-        emptied = tuple(value if i in infected else value * eps**4 for i, value in enumerate(point))
-        V = -slopes(change.step, emptied, infected)
+        V = -_slopes_alone(change.step, point, infected)
     F = J + V
     # V^-1 F has the eigenvalues of F V^-1. A last column of ones gives the time spent infected.
     solved = jnp.stack(solve(V, jnp.concatenate([F, jnp.ones_like(F[:, :1])], axis=1))[0])
     # Each entry is judged by its own size, since states may have different units.
     sizes = jnp.abs(J) + jnp.abs(V)
-    noise = eps**0.6 * sizes + eps**1.5 * total(total(sizes))
+    noise = eps**0.6 * sizes + NOISE * eps * total(total(sizes))
     wrong_sign = jnp.maximum(-F, jnp.where(np.eye(k, dtype=bool)[..., None], -V, V))
     sound = (largest(largest(wrong_sign - noise)) <= 0) & (largest(-solved[:, k]) < 0)
     entries = total(jnp.where(largest(row), 1, 0) for row in noise < F)
     whole = stacked(dense_jacobian(change, point)[1])
     orientation = solve(-whole, jnp.ones_like(whole[0]))[1]
     return NextGeneration(moduli_or_matrix(solved[:, :k]), sound, entries == 1, orientation)
+
+
+def _slopes_alone(change: Step, point: State, infected: Sequence[int]) -> Array:
+    """The Jacobian on the infected states, with each in turn nearly all there is.
+
+    The uninfected must be far fewer, or standard incidence would not notice. So must the other infected, or a
+    reinfection such as E I / N would count as a loss.
+    """
+    eps = float(jnp.finfo(point[0].dtype).eps)
+
+    def column(chosen: Array) -> Array:
+        own = dict(zip(infected, chosen))
+        x = tuple(value * (own[i] + eps if i in own else eps**4) for i, value in enumerate(point))
+        direction = tuple(jnp.zeros_like(value) + own.get(i, 0) for i, value in enumerate(point))
+        slopes = jax.jvp(change, (x,), (direction,))[1]
+        return jnp.stack([slopes[i] for i in infected])
+
+    return jax.vmap(column, out_axes=1)(jnp.eye(len(infected), dtype=point[0].dtype))

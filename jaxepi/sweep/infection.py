@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +17,10 @@ from jaxepi.sweep.totals import Totals
 _NAME_THE_INCIDENCE = "Name the new infections with `incidence` to get R0."
 _MOST_PARAMETERS = 200  # that are switched off in turn
 _RARE = 1e-9  # a little infection, as a share of its usual size
-_ABSENT = 1e-40  # a limit rather than zero, since standard incidence is 0/0 in an empty population
+_ABSENT = 1e-80  # a limit rather than zero, since standard incidence is 0/0 in an empty population
+_VANISHED = 1e-40  # what is left of an effect of the absent, beside the little infection
 _EFFECT = 1e-6  # a relative change that the curvature at _RARE cannot explain
+_ARRIVAL = 1e-9  # the least share of a slope that newcomers must make to matter
 _SOME = 0.37  # stands in for a parameter that is zero
 _ANY_EFFECT = 1e-14  # one that rounding cannot
 
@@ -43,6 +45,7 @@ def study_infection(
     carrying = find_carriers(supports, frozenset(listed))
     carriers, faces = (*listed, *sorted(carrying - set(listed))), find_faces(supports, carrying)
     probes = _Probes(program, x, values, list(carriers))
+    probes = replace(probes, arrivals=_arrivals(probes))
     transmission, why = ((), "") if model._definition.incidence else _new_infections(probes)
     return Infection(
         carriers,
@@ -67,6 +70,7 @@ class _Probes:
     x: np.ndarray
     values: np.ndarray
     carriers: list[int]
+    arrivals: tuple[int, ...] = ()  # parameters that are switched off in an empty population
 
     @property
     def healthy(self) -> list[int]:
@@ -83,11 +87,15 @@ class _Probes:
         x[healthy], x[self.carriers] = self.x[healthy], 0
         for j in carriers:
             x[j] = _RARE * self.x[j].min()
+        if self.arrivals and not healthy:
+            values = values.copy()
+            values[list(self.arrivals)] = 0
         return self.program.change(x, values)
 
     def slopes(self, healthy: list[int], values: np.ndarray) -> np.ndarray:
         """What a little of each infected state does to each."""
-        return np.array([self.change([j], healthy, values)[self.carriers] for j in self.carriers])
+        changes = np.array([self.change([j], healthy, values)[self.carriers] for j in self.carriers])
+        return np.where(np.abs(changes) < _VANISHED * _RARE * self.x[self.carriers].min(), 0, changes)
 
     def gain(self, values: np.ndarray) -> np.ndarray:
         """How much faster a little infection grows with the uninfected than without."""
@@ -96,6 +104,19 @@ class _Probes:
 
 def _relative(new: np.ndarray, old: np.ndarray) -> np.ndarray:
     return np.nan_to_num((new - old) / (np.abs(new) + np.abs(old)))
+
+
+def _arrivals(probes: _Probes) -> tuple[int, ...]:
+    """The parameters of newcomers who can be infected in the step in which they arrive, so that none is ever empty."""
+    inflow = probes.change([], [], probes.values)[probes.healthy]
+    empty, found = probes.slopes([], probes.values), []
+    for k in range(min(len(probes.values), _MOST_PARAMETERS)):
+        trial = probes.switched_off([k])
+        stops = (inflow > 0) & (np.abs(probes.change([], [], trial)[probes.healthy]) < _ANY_EFFECT * inflow)
+        # A step size stops them too, but with them everything else.
+        if stops.any() and (_relative(probes.slopes([], trial), empty) < -_ARRIVAL).any():
+            found += [k] if (probes.gain(trial) > _EFFECT).any() else []
+    return tuple(found)
 
 
 class _Effect(NamedTuple):
@@ -122,12 +143,14 @@ def _new_infections(probes: _Probes) -> tuple[tuple[int, ...], str]:
     crowding = (_relative(crowded, empty) < -_EFFECT).any() or any(effect.crowds for effect in effects)
     # If transmission cannot be switched off, a loss can hide behind it.
     hidden = not transmission and any(effect.damps for effect in effects)
-    if not (crowding or hidden or only_when_empty):
+    if not (crowding or hidden or only_when_empty or probes.arrivals):
         return (), ""
     left = probes.slopes(probes.healthy, probes.switched_off(transmission))
     explained = only_when_empty or not (_relative(left, empty) > _EFFECT).any()
     if transmission and explained and np.isfinite(left[np.isfinite(crowded)]).all():
         return transmission, ""
+    if probes.arrivals:
+        return (), f"Newcomers can be infected in the step in which they arrive. {_NAME_THE_INCIDENCE}"
     return (), f"The uninfected may also affect the losses of the infected, as crowding does. {_NAME_THE_INCIDENCE}"
 
 
@@ -146,7 +169,7 @@ def _effect(probes: _Probes, parameter: int, crowded: np.ndarray, empty: np.ndar
         transmits=transmits,
         damps=rises and not acts_when_empty,
         crowds=bool((_relative(crowded_now, empty_now) < -_EFFECT).any()),
-        only_when_empty=acts_when_empty and np.median(np.abs(change), axis=-1).max() < _EFFECT,
+        only_when_empty=acts_when_empty and bool(np.median(np.abs(change), axis=-1).max() < _EFFECT),
     )
 
 

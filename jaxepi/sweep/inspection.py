@@ -43,15 +43,27 @@ class Program:
 
     fingerprint: str
     fusable: bool
-    piecewise: bool  # it may have corners or jumps
     wraps: bool  # it takes a remainder
-    powers: bool  # it takes a power that need not be whole
-    waves: bool  # it takes a sine or a cosine
+    operations: frozenset[str]  # the primitives that the map, or the rates, were written with
     definition: Definition = field(compare=False)
     probe: Callable[..., Any] = field(compare=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return inspect_definition, (self.definition,)
+
+    @property
+    def piecewise(self) -> bool:
+        """Whether it may have corners or jumps."""
+        return self.wraps or bool(self.operations & _CORNERS)
+
+    @property
+    def powers(self) -> bool:
+        """Whether it takes a power that need not be whole."""
+        return bool(self.operations & _POWERS)
+
+    @property
+    def waves(self) -> bool:
+        return bool(self.operations & {"sin", "cos"})
 
     @property
     def reads_beside_zero(self) -> bool:
@@ -98,13 +110,8 @@ def inspect_definition(definition: Definition) -> Program:
         return _compiled_probes[fingerprint](*inputs)
 
     operations = set(re.findall(r"\b(?:stablehlo|chlo)\.(\w+)", text))
-    written = _operations(definition)
     wraps = "remainder" in operations
-    piecewise = wraps or bool(written & _CORNERS)
-    waves = bool(written & {"sin", "cos"})
-    return Program(
-        fingerprint, operations <= _FUSABLE, piecewise, wraps, bool(written & _POWERS), waves, definition, probe
-    )
+    return Program(fingerprint, operations <= _FUSABLE, wraps, _operations(definition), definition, probe)
 
 
 def as_written(definition: Definition) -> Any:
@@ -119,11 +126,10 @@ def as_written(definition: Definition) -> Any:
         return jax.make_jaxpr(flat)(*np.zeros(states + len(definition.params)))
 
 
-def _operations(definition: Definition) -> set[str]:
-    """The names of the primitives that the map, or the rates, were written with."""
+def _operations(definition: Definition) -> frozenset[str]:
     if definition.flow:
         definition = replace(definition, function=definition.flow.rates)
-    return set(re.findall(r"= (\w+)", str(as_written(definition))))
+    return frozenset(re.findall(r"= (\w+)", str(as_written(definition))))
 
 
 def probe_points(model: Model, ranges: Mapping[str, tuple[float, float]]) -> tuple[np.ndarray, np.ndarray]:

@@ -15,6 +15,7 @@ from jaxepi.sweep.faces import Face
 from jaxepi.sweep.inspection import balance
 
 MOST_ROOTS = 64
+_TRACE = 1e-6  # of infection, as a share of the largest state
 _MOST_LANES = 400_000  # of one search, which bounds its memory
 
 
@@ -33,6 +34,7 @@ class Newton:
             rounding=0.0 if definition.flow else 1.0,
             smooth=not program.piecewise,
             steep=program.powers,
+            exponential="exp" in program.operations and not definition.flow,
             infected=self.infected,
         )
         return find_roots(equations, x, start, role)
@@ -68,6 +70,10 @@ class Search(NamedTuple):
         roots = Roots(*(part.reshape(*part.shape[:-1], slots, cells) for part in found))
         # Far enough out, f(x) - x rounds to zero whatever f is.
         within = np.abs(roots.x).max(axis=0) < self.batch.reference() * self.batch.eps**-0.85
+        if self.carriers and roots.singular.any():
+            # At R0 = 1 the disease-free root is double, and is approached so slowly that some infection is left.
+            left = np.abs(roots.x[self.carriers]).max(axis=0)
+            within &= ~(roots.singular & (left > 0) & (left < _TRACE * np.abs(roots.x).max(axis=0)))
         return roots._replace(found=roots.found & within)
 
     def matches(self, points: np.ndarray, x: np.ndarray, singular: np.ndarray) -> np.ndarray:

@@ -149,3 +149,25 @@ def test_an_atlas_counts_the_equilibria_at_every_scale_of_a_self_renewing_host()
     growth = escapes * 5 * (1 - 0.2688 * N / (0.0196 + N**2)) / (1 + N / 100)
     counts = np.diff(growth > 1).sum(axis=-1)
     assert counts.max() == 3 and atlas["endemic_count"].tolist() == counts.tolist()
+
+
+def test_an_atlas_finds_a_host_beside_its_rival_from_a_small_start():
+    equations = dict(S="S*exp(r*(1 - S - I - 0.385*Y) - b*I)", I="0.8*I + S*(1 - exp(-b*I))", Y="Y*exp(1.2 - Y - a*S)")
+    model = text_model(equations, dict(S=1, I=1e-6, Y=0.1), dict(r=1.49, b=1.22, a=2.57), infected=["I"])
+    axes = {"b": np.linspace(0.6, 2.4, 12), "a": np.linspace(1, 5, 12)}
+    b, a, I = np.meshgrid(*axes.values(), np.geomspace(1e-9, 2, 5000), indexing="ij")
+    S = 0.2 * I / -np.expm1(-b * I)
+
+    def count(Y, present):
+        return (np.diff(1.49 * (1 - S - I - 0.385 * Y) > b * I) & present[..., 1:]).sum(axis=-1)
+
+    wanted = count(0, S > 0) + count(1.2 - a * S, a * S < 1.2)
+    assert jaxepi.atlas(model, axes, layers=["endemic_count"])["endemic_count"].tolist() == wanted.tolist()
+
+
+def test_at_the_threshold_itself_nothing_is_endemic():
+    atlas = jaxepi.atlas(RICKER_SI.set(beta=0.5), {"r": np.linspace(0.3, 1.9, 30)}, layers=["endemic_count"])
+    assert not atlas["endemic_count"].any()
+    assert {item.kind for item in jaxepi.analyze(RICKER_SI.set(beta=0.5), adaptive=False).equilibria} == {
+        "disease_free"
+    }

@@ -99,3 +99,26 @@ def test_a_power_of_the_infected_has_a_slope_of_zero_or_infinity(power, wanted, 
     (free,) = (item for item in result.equilibria if item.kind == "disease_free")
     assert (result.r0, free.stability) == (pytest.approx(wanted, abs=1e-12), stability)
     assert stability != "sink" or free.spectral_radius == pytest.approx(0.95, rel=1e-12)
+
+
+def test_those_infected_as_they_arrive_are_new_infections_too():
+    equations = dict(S="(S + h*A)/(1 + h*(d + b*I))", I="(I + h*b*I*(S + h*A)/(1 + h*(d + b*I)))/(1 + h*g)")
+    model = text_model(equations, dict(S=1e9, I=1), dict(b=1e-9, A=2e8, d=0.2, g=0.5, h=2), infected=["I"])
+    assert r0(model) == pytest.approx(1e-9 * 1e9 / 0.5)
+
+
+def test_reinfection_does_not_enter_r0():
+    force = "b*I/(S + E + I)"
+    equations = dict(
+        S=f"S + 1 - S/50 - S*{force}", E=f"E + (S - p*E)*{force} - E/20", I=f"I + E/100 + p*E*{force} - I/2"
+    )
+    model = text_model(equations, dict(S=50, E=1, I=1), dict(b=4, p=0.4), infected=["E", "I"])
+    assert r0(model) == pytest.approx(4 * 20 / 100 * 2)
+
+
+def test_crowding_with_a_latent_stage():
+    loss = "(d + c*(S + E + I))"
+    rates = dict(S=f"r*S - {loss}*S - b*S*I", E=f"b*S*I - (s + {loss})*E", I=f"s*E - (g + {loss})*I")
+    values = dict(b=8e-9, r=0.3, d=0.1, c=2e-10, s=0.5, g=0.7, h=0.1)
+    model = text_model(rates, dict(S=1e9, E=0, I=1), values, "rates", infected=["E", "I"])
+    assert r0(model) == pytest.approx(8 * 0.5 / 0.8)
