@@ -28,6 +28,7 @@ from jaxepi.analysis.seeds import (
 )
 from jaxepi.analysis.texts import scan_text
 from jaxepi.core import names
+from jaxepi.core.angles import Angles
 from jaxepi.core.errors import whole_number
 from jaxepi.core.model import Model
 from jaxepi.core.printing import Printable, number
@@ -77,6 +78,7 @@ class Scan(Printable):
     branches: tuple[Branch, ...] = field(metadata={"json": False})
     notes: tuple[str, ...]
     _columns: Columns
+    _angles: Angles = field(default_factory=Angles)
 
     def plot(self, state: str | None = None, *, ax: Axes | None = None) -> Figure:
         """The orbit diagram of `state` with branches and labelled points; without `ax`, the largest exponent too."""
@@ -125,7 +127,7 @@ def scan(model: Model, ranges: Mapping[str, tuple[float, float]], *, max_period:
             "Nearly every orbit moves along a neutral direction, as with a state that keeps time. Its cycles are not "
             "isolated, so they cannot be followed, and their bifurcations are missing. An atlas shows their periods."
         )
-    return Scan(model, name, window.ranges[name], found, branches, tuple(notes), columns)
+    return Scan(model, name, window.ranges[name], found, branches, tuple(notes), columns, window.prepared.angles)
 
 
 def _is_clocked(fates: Fates) -> bool:

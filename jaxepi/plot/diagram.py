@@ -92,12 +92,17 @@ def _attractors(ax: Axes, scan: Scan, orbits: np.ndarray, limits: tuple[float, f
     return [Line2D([], [], ls="", marker="s", ms=4, color=kinds[k][1], label=kinds[k][0]) for k in present]
 
 
+def _between_seams(x: np.ndarray, y: np.ndarray, turn: float) -> list[np.ndarray]:
+    return np.split(np.column_stack([x, y]), 1 + np.flatnonzero(np.abs(np.diff(y)) > turn / 2))
+
+
 def _branches(ax: Axes, scan: Scan, row: int) -> list[Any]:
     looks: dict[bool, dict[str, Any]] = {
         True: {"color": style.BLUE},
         False: {"color": style.PURPLE, "linestyle": (0, (3, 2))},
     }
     present = set()
+    turn = next((angle.turn for angle in scan._angles.each if angle.row == row), np.inf)
     for branch in scan.branches:
         values, points, stable = branch.values, branch.points[..., row], branch.stable
         # Each change of stability is drawn at its located point, not at a step of the continuation.
@@ -112,7 +117,7 @@ def _branches(ax: Axes, scan: Scan, row: int) -> list[Any]:
             steady = bool(stable[part[0]])
             # Unstable long cycles would bury the attractor.
             if steady or branch.period <= 4 or (branch.stable.any() and len(scan.branches) <= 6 and branch.period <= 8):
-                lines = [np.column_stack([values[part], y]) for y in points[part].T]
+                lines = [line for y in points[part].T for line in _between_seams(values[part], y, turn)]
                 ax.add_collection(LineCollection(lines, linewidths=1.3 if branch.period == 1 else 0.7, **looks[steady]))
                 present.add(steady)
     return [
@@ -132,7 +137,7 @@ def _points(ax: Axes, scan: Scan, row: int, limits: tuple[float, float]) -> list
             continue
         code, marker, colour = _MARKS[item.type]
         look: dict[str, Any] = {"marker": marker, "ls": "", "mfc": colour, "mec": style.INK, "mew": 0.6}
-        ax.plot(x, y, ms=7 if item.period == 1 else 4, zorder=5, **look)
+        ax.plot(x, y, ms=7 if item.period == 1 else 4, zorder=7, **look)
         handles[code] = Line2D([], [], ms=6, label=f"{code}: {words(item.type)}", **look)
         place = np.array([(x - scan.range[0]) / np.ptp(scan.range), (y - limits[0]) / np.ptp(limits)])
         if len(taken) < 14 and all((np.abs(place - other) > (0.1, 0.06)).any() for other in taken):

@@ -47,8 +47,10 @@ def test_regular_orbits_of_the_standard_map_are_curves():
 
 
 def test_a_tongue_of_the_circle_map_has_two_folds():
-    found = jaxepi.scan(CIRCLE, {"w": (-0.2, 0.2)}, max_period=1).bifurcations
-    assert [(item.type, item.params["w"]) for item in found] == [
+    scan = jaxepi.scan(CIRCLE, {"w": (-0.2, 0.2)}, max_period=1)
+    lines = [line for drawn in scan.plot().axes[0].collections for line in drawn.get_segments()]
+    assert max(np.abs(np.diff(line[:, 1])).max(initial=0) for line in lines) < 0.1
+    assert [(item.type, item.params["w"]) for item in scan.bifurcations] == [
         ("fold", pytest.approx(edge / (4 * np.pi))) for edge in (-1, 1)
     ]
 

@@ -159,7 +159,7 @@ def test_an_atlas_finds_a_host_beside_its_rival_from_a_small_start():
     S = 0.2 * I / -np.expm1(-b * I)
 
     def count(Y, present):
-        return (np.diff(1.49 * (1 - S - I - 0.385 * Y) > b * I) & present[..., 1:]).sum(axis=-1)
+        return (np.diff(b * I < 1.49 * (1 - S - I - 0.385 * Y)) & present[..., 1:]).sum(axis=-1)
 
     wanted = count(0, S > 0) + count(1.2 - a * S, a * S < 1.2)
     assert jaxepi.atlas(model, axes, layers=["endemic_count"])["endemic_count"].tolist() == wanted.tolist()
