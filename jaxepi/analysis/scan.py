@@ -116,7 +116,7 @@ def scan(model: Model, ranges: Mapping[str, tuple[float, float]], *, max_period:
         network, columns = scan_line(window, name, {}, roots, typical, max_period, _COLUMNS)
         found = tuple(map(bifurcations.describe, network.distinct_events()))
         branches = tuple(map(_branch, network.paths))
-    notes = list(dict.fromkeys(network.troubles + network.limits)) + _ending_notes(name, branches)
+    notes = list(dict.fromkeys(network.troubles + network.limits)) + _ending_notes(name, branches, bool(model.infected))
     if (roots.found & roots.singular).any(axis=0).all():
         notes.append("Some equilibria form a continuum, which cannot be followed.")
     elif not any(branch.period == 1 for branch in branches):
@@ -205,12 +205,13 @@ def _branch(path: continuation.Path) -> Branch:
     )
 
 
-def _ending_notes(name: str, branches: tuple[Branch, ...]) -> list[str]:
+def _ending_notes(name: str, branches: tuple[Branch, ...], epidemic: bool) -> list[str]:
     notes = []
     for branch in branches:
-        for end, value in zip(branch.ends, branch.values[[0, -1]]):
+        for end, value, points in zip(branch.ends, branch.values[[0, -1]], branch.points[[0, -1]]):
             what = "equilibria" if branch.period == 1 else f"period {branch.period}"
-            note = f"At {name} = {number(value.round(14), 5)} a branch of {what} {end}."
+            which = "an infeasible" if epidemic and (points < 0).any() else "a"
+            note = f"At {name} = {number(value.round(14), 5)} {which} branch of {what} {end}."
             if end in (continuation.STALLED, continuation.ENDLESS):
                 notes.append(f"{note} What was found before that is kept.")
             elif end == continuation.UPRIGHT or (end == continuation.INFINITE and branch.period == 1):

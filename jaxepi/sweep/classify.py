@@ -16,6 +16,8 @@ from jaxepi.sweep.periodic import find_cycles, tight
 from jaxepi.sweep.schedule import Budget, Round
 from jaxepi.sweep.windows import OBSERVE, SPECTRUM_ONLY, measure, norm_units
 
+_DEEP = 1e-5  # a trough, as a share of the peak
+
 
 @np.errstate(all="ignore")
 def classify(batch: Batch, budget: Budget) -> Fates:
@@ -135,7 +137,10 @@ class _Sweep:
         window, curve, chaos, trapped, vanished = take((window, curve, chaos, trapped, vanished), chosen)
         fates.regime[cells] = np.select([chaos, curve], [Regime.chaotic, Regime.quasiperiodic], Regime.undecided)
         fates.trapped[cells] = trapped
-        exponents = best_estimate(window.spectrum.plain, window.spectrum.weighted, turn.steps, np)
+        # Fresh tangents in a deep trough are stretched by all the way out of it. The weights discount that.
+        entry, spectrum = window.spectrum.entry, window.spectrum
+        deep = ((entry > 0) & (entry < _DEEP * window.high)).any(axis=0)
+        exponents = best_estimate(np.where(deep, spectrum.weighted, spectrum.plain), spectrum.weighted, turn.steps, np)
         # Tangents that vanish on an orbit which does not settle have underflowed.
         exponents[:, exponents[0] == -np.inf] = np.nan
         mean = self.batch.prepared.angles.mean(np.where(chaos, window.mean, window.weighted_mean))

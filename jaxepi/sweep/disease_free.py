@@ -12,14 +12,17 @@ from jax import Array
 from jaxepi.kernels._matrices import finish_moduli
 from jaxepi.kernels._newton import Roots
 from jaxepi.kernels._reproduction import NextGeneration, next_generation
+from jaxepi.sweep.batch import take
 from jaxepi.sweep.compiler import Binding
 from jaxepi.sweep.inspection import balance
 from jaxepi.sweep.roots import Search, best_slot, in_parts, joined, pick
+from jaxepi.sweep.windows import OBSERVE
 
 # Starts of the search, in units of the cell's own. The many serve where the few find nothing that a population keeps.
 _POPULATIONS = np.array([1e-3, 0.1, 0.4, 1, 2.5, 10, 100, 1e3]), np.geomspace(1e-4, 1e6, 120)
 _HAIRS = 2.0, 2.4, 2.8  # powers of the precision, at which a slope that may be 0 or infinite is taken
 _SAME_SLOPE = 0.4  # power of the precision, within which those agree
+_SETTLING = 4096  # steps without infection, which tell which of several equilibria a population heads for
 _SAME_POPULATION = 1e-3  # relative; Newton's method drifts along a line of equilibria by less
 
 
@@ -76,7 +79,7 @@ def find_threshold(search: Search) -> Threshold:
     kept = np.abs(np.abs(own.x).sum(axis=0) - population) <= _SAME_POPULATION * population
     birthless = own.found & own.singular & kept & (put_back >= 0).all(axis=0)
     equilibria = _with_other_equilibria(search, nearest, birthless)
-    main = _settled_at(equilibria)
+    main = _settled_at(search, equilibria, put_back, birthless)
     state = np.where(birthless, put_back, main.x)
 
     kernel = Reproduction(infection.carriers, infection.transmission)
@@ -139,8 +142,22 @@ def _with_other_equilibria(search: Search, roots: Roots, birthless: np.ndarray) 
     return roots
 
 
-def _settled_at(roots: Roots) -> Roots:
+def _settled_at(search: Search, roots: Roots, start: np.ndarray, birthless: np.ndarray) -> Roots:
     """Of the feasible ones, that which a population settles at without disease: the carrying capacity, not zero."""
     roots = roots._replace(found=roots.found & (roots.x >= 0).all(axis=0))
-    present = (roots.x > 0).sum(axis=0)
-    return pick(roots, best_slot(roots, (present > 0) * 1.0, roots.orientation, present * 1.0, roots.x.sum(axis=0)))
+    present, nearness = (roots.x > 0).sum(axis=0), np.zeros(roots.found.shape)
+    rivals = np.flatnonzero(((roots.found & (present > 0) & (roots.orientation > 0)).sum(axis=0) > 1) & ~birthless)
+    if len(rivals):
+        nearness[:, rivals] = _nearness(search.among(rivals), *take((roots, start), rivals))
+    merits = (present > 0) * 1.0, roots.orientation, nearness, present * 1.0, roots.x.sum(axis=0)
+    return pick(roots, best_slot(roots, *merits))
+
+
+def _nearness(search: Search, roots: Roots, start: np.ndarray) -> np.ndarray:
+    """How near each root is to where the orbit from `start` goes; 0 for all if it escapes or dies out."""
+    counts = {"block": 16, "skip": _SETTLING, "steps": _SETTLING // 4, "search": 0}
+    mean = search.batch.run(OBSERVE, start, search.scale, **counts).mean[: len(start)]
+    size = np.where(roots.found, roots.x, 0).max(axis=1)
+    distances = np.nansum(np.abs(roots.x - mean[:, None]) / np.where(size > 0, size, np.nan)[:, None], axis=0)
+    lives = np.isfinite(mean).all(axis=0) & (mean > _SAME_POPULATION * size).any(axis=0)
+    return np.where(lives, -distances, 0)

@@ -122,3 +122,9 @@ def test_crowding_with_a_latent_stage():
     values = dict(b=8e-9, r=0.3, d=0.1, c=2e-10, s=0.5, g=0.7, h=0.1)
     model = text_model(rates, dict(S=1e9, E=0, I=1), values, "rates", infected=["E", "I"])
     assert r0(model) == pytest.approx(8 * 0.5 / 0.8)
+
+
+def test_of_two_stable_populations_r0_is_that_of_the_one_the_start_heads_for():
+    equations = dict(S="S + 0.02*(1 - x - S) - b*S*I", I="I + b*S*I - 0.22*I", x="x + x*(1 - x)*(I + x - 0.6)")
+    model = text_model(equations, dict(S=0.5, I=0.01, x=0.5), dict(b=0.9), infected=["I"])
+    assert jaxepi.atlas(model, {"x": [0.5, 0.7]}, layers=["r0"])["r0"] == pytest.approx([0.9 / 0.22, 0])
