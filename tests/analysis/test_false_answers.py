@@ -173,9 +173,9 @@ def test_at_the_threshold_itself_nothing_is_endemic():
     }
 
 
-def test_a_deep_trough_does_not_inflate_an_exponent():
-    # y follows exp(300 x), so it adds troughs of a hundred decades and nothing to the logistic map's exponent.
-    model = text_model(dict(x="r*x*(1 - x)", y="y^0.5*exp(300*(x - 0.6))"), dict(x=0.3, y=1), dict(r=3.9))
-    atlas = jaxepi.atlas(model, {"x": np.linspace(0.1, 0.45, 40)}, layers=["regime", "lyapunov"])
-    chaotic = atlas["regime"] == Regime.chaotic
-    assert chaotic.any() and atlas["lyapunov"][chaotic, 0].mean() == pytest.approx(0.496, abs=0.01)
+def test_a_deep_trough_does_not_inflate_an_exponent(float64):
+    model = RICKER_SI.set(r=1, beta=3.4)
+    atlas = jaxepi.atlas(model, {"S": np.linspace(0.3, 0.6, 60)}, layers=["lyapunov"])
+    # Over this many steps, one way out of a trough no longer counts.
+    long_run = jaxepi.kernels.lyapunov(model, steps=400_000)[0]
+    assert atlas["lyapunov"][:, 0].mean() == pytest.approx(float(long_run), abs=0.003)
