@@ -21,6 +21,7 @@ from jaxepi.sweep.schedule import Round
 
 TRANSVERSE = on_map(transverse_exponent)
 
+_BEYOND_CLIMB = 3  # e-folds; shear and alignment add less to the climb out of a trough
 _SHEAR = 2.19  # e-folds that the weighted average finds in a window where a length grows as t: the mean of weight / t
 _SHEAR_SPREAD = 0.5  # e-folds by which two windows may together differ from that
 _SHEAR_DRIFT = 1e-4  # change of a mean between windows, as a share of the state's range
@@ -106,9 +107,16 @@ def judge(
     spreading = width > 30 * (before.high - before.low) + noise
     bounded = (negligible | ~(spreading | fading)).all(axis=0)
     stretching = (np.minimum(now.plain, before.plain) * turn.steps > CLEAR_GROWTH) & (growth > CLEAR_GROWTH / 2)
+    stretching &= _outgrows_troughs(now, negligible) & _outgrows_troughs(before, negligible)
     chaos = turn.may_be_chaos & proven & ~closed & bounded & stretching
     repelled = chaos & _repelled(batch, x, now, chaos, turn)
     return Verdicts(curve, chaos & ~repelled, stuck | repelled, vanished)
+
+
+def _outgrows_troughs(window: Summary, negligible: np.ndarray) -> np.ndarray:
+    """Whether tangents grew by more than any state climbed, as the infected do between two regular outbreaks."""
+    climb = np.where((window.low > 0) & ~negligible, np.log(window.high) - np.log(window.low), 0).max(axis=0)
+    return window.plain * window.steps > climb + _BEYOND_CLIMB
 
 
 def _drift(angles: Angles, shift: np.ndarray) -> np.ndarray:

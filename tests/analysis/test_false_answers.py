@@ -179,3 +179,12 @@ def test_a_deep_trough_does_not_inflate_an_exponent(float64):
     # Over this many steps, one way out of a trough no longer counts.
     long_run = jaxepi.kernels.lyapunov(model, steps=400_000)[0]
     assert atlas["lyapunov"][:, 0].mean() == pytest.approx(float(long_run), abs=0.003)
+
+
+def test_regular_outbreaks_far_apart_are_not_chaos():
+    new, cured = "beta*S*I/(S + I + R)", "(0.1 + 0.03*500/(I + 500))*I"
+    equations = dict(S=f"S + 1e4 - S/1000 - {new}", I=f"I + {new} - 0.011*I - {cured}", R=f"R + {cured} - R/1000")
+    model = text_model(equations, dict(S=9.9e6, I=1e3, R=0), dict(beta=0.142), infected=["I"])
+    regime = jaxepi.atlas(model, {"beta": np.linspace(0.142, 0.15, 20)}, layers=["regime"])["regime"]
+    assert Regime.chaotic not in regime
+    assert jaxepi.analyze(model).attractor.regime == "quasiperiodic"
