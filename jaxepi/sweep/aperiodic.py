@@ -39,6 +39,7 @@ class Summary(NamedTuple):
     mean: np.ndarray
     gap: np.ndarray
     steps: np.ndarray
+    climb: np.ndarray
 
     @classmethod
     def of(cls, window: Window, steps: int) -> Summary:
@@ -52,6 +53,7 @@ class Summary(NamedTuple):
             mean=window.weighted_mean,
             gap=window.gap,
             steps=np.full_like(window.gap, steps),
+            climb=_climb(window),
         )
 
     @property
@@ -107,16 +109,19 @@ def judge(
     spreading = width > 30 * (before.high - before.low) + noise
     bounded = (negligible | ~(spreading | fading)).all(axis=0)
     stretching = (np.minimum(now.plain, before.plain) * turn.steps > CLEAR_GROWTH) & (growth > CLEAR_GROWTH / 2)
-    stretching &= _outgrows_troughs(now, negligible) & _outgrows_troughs(before, negligible)
+    # Between two regular outbreaks, tangents grow as the infected do, but no more.
+    for window in (now, before):
+        stretching &= window.plain * window.steps > window.climb + _BEYOND_CLIMB
     chaos = turn.may_be_chaos & proven & ~closed & bounded & stretching
     repelled = chaos & _repelled(batch, x, now, chaos, turn)
     return Verdicts(curve, chaos & ~repelled, stuck | repelled, vanished)
 
 
-def _outgrows_troughs(window: Summary, negligible: np.ndarray) -> np.ndarray:
-    """Whether tangents grew by more than any state climbed, as the infected do between two regular outbreaks."""
-    climb = np.where((window.low > 0) & ~negligible, np.log(window.high) - np.log(window.low), 0).max(axis=0)
-    return window.plain * window.steps > climb + _BEYOND_CLIMB
+def _climb(window: Window) -> np.ndarray:
+    """The e-folds by which a positive state rose from the window's start, or to its end."""
+    entry, x = window.spectrum.entry, window.spectrum.x
+    rise = np.maximum(np.log(window.high) - np.log(entry), np.log(x) - np.log(window.low))
+    return np.where(window.low > 0, rise, 0).max(axis=0)
 
 
 def _drift(angles: Angles, shift: np.ndarray) -> np.ndarray:

@@ -29,6 +29,7 @@ _SCATTERED = Ladder(np.geomspace(1e-4, 5, 30), np.resize([1, 0.02, 0.3, 0.001, 0
 _WIDE = Ladder(
     np.r_[np.geomspace(1e-16, 1e-7, 10), np.geomspace(1e-6, 100, 48), 1e4, 1e7], np.resize([1, 0.3, 0.03, 3, 0.003], 60)
 )
+_LAST_RESORT = Ladder(np.geomspace(1e-2, 3, 120), np.resize([0.5, 0.2, 0.05], 120), 1)
 
 
 def only_endemic(search: Search, roots: Roots) -> Roots:
@@ -57,10 +58,13 @@ def endemic_roots(search: Search, threshold: Threshold, thorough: bool = False) 
     # Where infection cannot grow without bound, the orientations of one face's equilibria add up to 1 if it invades,
     # and else to 0. And between two equilibria of one orientation lies a third.
     invades = (threshold.invades > 0) | ((threshold.r0 > 1) & ~threshold.birthless)
-    index = (roots.found * np.nan_to_num(roots.orientation)).sum(axis=0)
-    short = index < invades if len(faces) == 1 else invades & ~roots.found[0]
-    for cells in in_parts(np.flatnonzero(short | thorough), len(_WIDE.infected) * len(faces)):
-        roots = search.with_more(roots, cells, _climb(search.among(cells), take(base, cells), faces, [_WIDE]))
+    for ladder in (_WIDE, _LAST_RESORT):
+        index = (roots.found * np.nan_to_num(roots.orientation)).sum(axis=0)
+        short = index < invades if len(faces) == 1 else (index < 0) | (invades & ~roots.found[0])
+        # Where nothing at all was found, the infection most likely grows without bound.
+        wanted = short | thorough if ladder is _WIDE else short & roots.found[0]
+        for cells in in_parts(np.flatnonzero(wanted), len(ladder.infected) * len(faces)):
+            roots = search.with_more(roots, cells, _climb(search.among(cells), take(base, cells), faces, [ladder]))
     for count in _GAP_STARTS if len(faces) == 1 else _GAP_STARTS[:1]:
         suspects, near, far = _gaps(search, roots, threshold)
         along = (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count))[:, None] ** 2 / 4

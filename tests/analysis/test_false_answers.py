@@ -182,9 +182,23 @@ def test_a_deep_trough_does_not_inflate_an_exponent(float64):
 
 
 def test_regular_outbreaks_far_apart_are_not_chaos():
-    new, cured = "beta*S*I/(S + I + R)", "(0.1 + 0.03*500/(I + 500))*I"
+    new, cured = "beta*S*I/(S + I + R)", "(0.1 + m*b/(I + b))*I"
     equations = dict(S=f"S + 1e4 - S/1000 - {new}", I=f"I + {new} - 0.011*I - {cured}", R=f"R + {cured} - R/1000")
-    model = text_model(equations, dict(S=9.9e6, I=1e3, R=0), dict(beta=0.142), infected=["I"])
+    model = text_model(equations, dict(S=9.9e6, I=1e3, R=0), dict(beta=0.142, m=0.03, b=500), infected=["I"])
     regime = jaxepi.atlas(model, {"beta": np.linspace(0.142, 0.15, 20)}, layers=["regime"])["regime"]
-    assert Regime.chaotic not in regime
+    steeper = jaxepi.atlas(model.set(m=0.2, b=215), {"beta": np.linspace(0.32, 0.38, 20)}, layers=["regime"])["regime"]
+    assert Regime.chaotic not in regime and Regime.chaotic not in steeper
     assert jaxepi.analyze(model).attractor.regime == "quasiperiodic"
+
+
+def test_a_saddle_beside_a_stable_disease_free_state_has_a_partner():
+    force, alive = "(beta*I/(S + E + I))", "0.9857"
+    equations = dict(
+        S=f"2e7 + {alive}*(S*exp(-{force}) + 0.9*(1 - exp(-1))*I)",
+        E=f"{alive}*(S*(1 - exp(-{force})) + E*exp(-0.005 - p*{force}))",
+        I=f"{alive}*(E*(1 - exp(-0.005 - p*{force})) + 0.9*exp(-1)*I)",
+    )
+    model = text_model(equations, dict(S=1.3e9, E=1e8, I=1e7), dict(beta=3, p=0.6), infected=["E", "I"])
+    axes = {"beta": np.linspace(0.5, 3, 20), "p": np.linspace(0.5, 6, 20)}
+    atlas = jaxepi.atlas(model, axes, layers=["r0", "endemic_count"])
+    assert set(atlas["endemic_count"][atlas["r0"] < 1].tolist()) == {0, 2}
