@@ -36,7 +36,8 @@ def compiled_forms(program: Program) -> Any:
 
 def coefficient(local: Local, z: np.ndarray, period: int, kind: str, size: float) -> Coefficient:
     """`size` is that of the states. The coefficient of a fold has an arbitrary sign."""
-    compiled, x, values = compiled_forms(local.prepared.program), z[: local.n], local.values(z)
+    compiled, values = compiled_forms(local.prepared.program), local.values(z)
+    x = local.for_curvature(z, period)[: local.n]
 
     def forms(triples: np.ndarray) -> Any:
         return tuple(map(np.asarray, compiled(x, values, np.int32(period), triples)))
@@ -94,7 +95,7 @@ def normal_form(local: Local, z: np.ndarray, period: int, kind: str) -> np.ndarr
     A, rotating = local.first(z, period)[1][:, :n], kind == "neimark_sacker"
     value, q, p = critical_vectors(A, kind, np)
     W, g = np.zeros((_ORDER + 1, _ORDER + 1, n), complex), np.zeros((_ORDER + 1, _ORDER + 1), complex)
-    W[0, 0], W[1, 0], W[0, 1], g[1, 0] = z[:n], q, q.conj() * rotating, value
+    W[0, 0], W[1, 0], W[0, 1], g[1, 0] = local.for_curvature(z, period)[:n], q, q.conj() * rotating, value
     exponents = [[(d - k, k) for k in range(d + 1 if rotating else 1)] for d in range(_ORDER + 1)]
 
     def waves(j: int, k: int) -> np.ndarray:

@@ -14,8 +14,12 @@ from jaxepi.analysis.problems import CriticalProblem, Problem
 # Steps are in units of the window and of the states' sizes.
 _LONGEST, _SHORTEST, _MOST_STEPS = 0.03, 1e-10, 3000
 _ON_CIRCLE = 1e-11
+_NEAR_CLAMP = 1e-5  # distance from a clamp at zero, at which a branch that runs into another there is ended
+_NEARLY_ONE = 1e-3  # how near 1 a multiplier is by then
+_AT_ZERO = 1e-10  # a state on such a clamp, as a share of its size
 
 EDGE, CLOSED, HALVED, BORDER = "leaves the range", "closes on itself", "halves its period", "ends at a border"
+MERGES = "merges with a branch that lacks one of its states"
 UPRIGHT = "is a continuum at that one value"
 INFINITE, UNSTABLE = "goes to infinity", "is too unstable to follow"
 STALLED, ENDLESS = "stalls: Newton's method fails at the shortest step", f"stalls: no end in {_MOST_STEPS} steps"
@@ -69,6 +73,9 @@ def one_way(problem: Problem, start: Node, stop: Stop | None = None, step: float
         heading = unit(here.tangent / scale) * scale
         if problem.may_have_borders and (sides := find_border(problem, here.z, here.z + 1.3 * step * heading)):
             distance = float(np.linalg.norm((sides[0] - here.z) / scale))
+            if distance < _NEAR_CLAMP and _merges(problem, here, sides[0]):
+                reason = MERGES
+                continue
             if distance < 1e-7:
                 reason, step = _cross(path, *sides), 1e-4
                 continue
@@ -83,6 +90,14 @@ def one_way(problem: Problem, start: Node, stop: Stop | None = None, step: float
         step = _next_step(problem, here, new, step)
     path.ends = "", reason
     return path
+
+
+def _merges(problem: Problem, here: Node, border: np.ndarray) -> bool:
+    """Whether the border is only a clamp such as max(0, I), which cuts off the far half of a transcritical point."""
+    n = problem.local.n
+    vanishes = (here.z != 0) & (np.abs(border) < _AT_ZERO * problem.scale(here.z))
+    at_one = np.abs(here.multipliers - 1).min() < _NEARLY_ONE
+    return bool(problem.local.infected and vanishes[:n].any() and at_one)
 
 
 def _at_edge(problem: Problem, node: Node, margin: float) -> bool:

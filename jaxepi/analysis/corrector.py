@@ -13,6 +13,7 @@ from jaxepi.analysis import dense
 from jaxepi.analysis.problems import Linearised, Problem
 
 _MOST_EXCUSE = 1e3  # a larger Jacobian does not excuse a larger residual
+_IN_PLANE = 1e-8  # a part of a unit tangent that is only rounding
 
 
 class Node(NamedTuple):
@@ -37,6 +38,8 @@ def node_at(problem: Problem, z: np.ndarray, heading: np.ndarray, linear: Linear
     scale = problem.scale(z)
     linear = linear or problem.linearise(z, scale)
     tangent = dense.svd(linear.jacobian)[2][-1]
+    # A branch inside an invariant plane, such as I = 0, heads along it: a clamp there must not look like a border.
+    tangent = np.where((z == 0) & (np.abs(tangent) < _IN_PLANE), 0, tangent)
     tangent = tangent * scale * (1 if tangent @ (heading / scale) >= 0 else -1)
     return Node(z, tangent, problem.local.multipliers(linear.derivative), linear)
 

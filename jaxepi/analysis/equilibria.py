@@ -10,7 +10,7 @@ import numpy as np
 from jaxepi.analysis import dense
 from jaxepi.analysis.continuous import Continuous, continuous_verdict
 from jaxepi.analysis.jury import characteristic_polynomial, failed_conditions, polynomial_text
-from jaxepi.analysis.local import Local
+from jaxepi.analysis.local import HAIR, Local
 from jaxepi.core.classes import Stability
 from jaxepi.core.printing import assignments, number, numbers, table, words
 from jaxepi.kernels._newton import Roots
@@ -20,7 +20,6 @@ from jaxepi.sweep.disease_free import Threshold, find_threshold
 from jaxepi.sweep.endemic import endemic_roots
 from jaxepi.sweep.stability import stability_class
 
-_HAIR = 1e-40  # as a share of the largest state
 _SAME_SLOPE = 1e-9  # relative
 _THOROUGH = 100  # starts, from which a survey also climbs the widest ladder
 
@@ -92,16 +91,9 @@ def survey(batch: Batch, starts: int, hints: np.ndarray | None = None) -> Survey
     return Survey(search.distinct(everything), threshold)
 
 
-def beside_zero(local: Local, x: np.ndarray, hair: float = _HAIR) -> np.ndarray:
-    """Absent infection as a hair above zero, so that a corner such as max(0, I) is read from the feasible side."""
-    x = x.copy()
-    x[local.infected] = np.where(x[local.infected] == 0, hair * (np.abs(x[: local.n]).max() or 1), x[local.infected])
-    return x
-
-
 def _one_sided_jacobian(local: Local, x: np.ndarray) -> np.ndarray:
     """Its limit from positive infection. Where that is only approached, as for I^p, the value at zero stands."""
-    exact, near, nearer = (local.first(beside_zero(local, x, hair))[1] for hair in (0, _HAIR, _HAIR**2))
+    exact, near, nearer = (local.slope_at(local.beside_zero(x, hair)) for hair in (0, HAIR, HAIR**2))
     arrived = np.abs(near - nearer) <= _SAME_SLOPE * np.abs(near)
     # In an empty population, standard incidence has a limit for each direction, and so none.
     return np.where(arrived & (np.isfinite(exact) | x.any()), near, exact)
@@ -109,7 +101,7 @@ def _one_sided_jacobian(local: Local, x: np.ndarray) -> np.ndarray:
 
 def describe(local: Local, x: np.ndarray, continuum: bool = False) -> Equilibrium:
     derivative = _one_sided_jacobian(local, x)
-    nearby = beside_zero(local, x) if local.prepared.program.reads_beside_zero else x
+    nearby = local.beside_zero(x) if local.prepared.program.reads_beside_zero else x
     state, kind, jacobian = local.named(x), local.kind(x), derivative + local.projector + 0.0
     if not dense.is_finite(derivative):
         return Equilibrium(state, kind, jacobian, (), np.nan, None, (), (), continuum, None)

@@ -21,6 +21,9 @@ from jaxepi.sweep.inspection import Program, float64_on_cpu
 _UNOPTIMISED: dict[str, Any] = {"xla_backend_optimization_level": 0}
 
 _TIE_DIGITS = 9
+HAIR = 1e-40  # above zero, as a share of the largest state
+_COARSE_HAIR = 1e-8  # the same, where curvature at a fine one is rounding, as in I/(I + J) times their infections
+_SAME_CURVATURE = 1e-6  # relative
 
 Step = Callable[[Array, Array], Array]
 
@@ -95,28 +98,60 @@ class Local:
         self.base = np.array(list(values.values())) * (1 - self.moves.sum(axis=0))
         weights = prepared.totals.weights
         self.projector = np.linalg.pinv(weights) @ weights
-        self.level = np.linalg.svd(weights)[2][len(weights) :].T if len(weights) else None
+        self.level = prepared.totals.level if len(weights) else None
         self.infected = list(self.model._definition.infected_rows)
 
     def _call(self, what: str, z: np.ndarray, period: int) -> np.ndarray:
         function = precompile(self.prepared.program, self.angles, what, len(self.free))
         return np.asarray(function(z, self.base, self.moves, self.projector, np.int32(period)))
 
+    def beside_zero(self, z: np.ndarray, hair: float = HAIR) -> np.ndarray:
+        """Absent states as a hair above zero, so that a corner such as max(0, I) is read from the feasible side."""
+        x, z = z[: self.n], z.copy()
+        absent = [i for i in (range(self.n) if self._at_corner(z) else self.infected) if x[i] == 0]
+        z[absent] = hair * (np.abs(x).max() or 1)
+        return z
+
+    def _at_corner(self, z: np.ndarray) -> bool:
+        x = z[: self.n]
+        return bool(self.prepared.program.clamped and x.any() and not x.all())
+
+    def for_curvature(self, z: np.ndarray, period: int) -> np.ndarray:
+        """Where to take the higher derivatives at z."""
+        if not self._at_corner(z):
+            return z
+        near, nearer = (self._call("second", self.beside_zero(z, hair), period) for hair in (HAIR, HAIR / 3))
+        agree = np.abs(near - nearer).max() <= _SAME_CURVATURE * np.abs(near[:, 1:, 1:]).max()
+        return self.beside_zero(z, HAIR if agree else _COARSE_HAIR)
+
+    def slope_at(self, x: np.ndarray) -> np.ndarray:
+        """The derivative of one step as JAX gives it, even at a corner."""
+        return self._call("first", x, 1)[:, 1:]
+
     def first(self, z: np.ndarray, period: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """f^period(z), and its derivative with respect to z."""
         packed = self._call("first", z, period)
-        return packed[:, 0], packed[:, 1:]
+        inside = self._call("first", self.beside_zero(z), period) if self._at_corner(z) else packed
+        return packed[:, 0], inside[:, 1:]
 
     def second(self, z: np.ndarray, period: int = 1) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        packed = self._call("second", z, period)
+        packed = self._call("second", self.for_curvature(z, period), period)
+        if self._at_corner(z):
+            return *self.first(z, period), packed[:, 1:, 1:]
         return packed[:, 0, 0], packed[:, 1:, 0], packed[:, 1:, 1:]
 
     def along(self, a: np.ndarray, b: np.ndarray, period: int) -> np.ndarray:
         """The value and the derivatives, side by side, at LINE points from a to b."""
-        return self._call("line", np.linspace(a, b, self.LINE), period)
+        points = np.linspace(a, b, self.LINE)
+        if self._at_corner(a) or self._at_corner(b):
+            points = np.array([self.beside_zero(z) for z in points])
+        return self._call("line", points, period)
 
     def within_level(self, A: np.ndarray) -> np.ndarray:
-        return A if self.level is None else self.level.T @ A @ self.level
+        """A Jacobian in the free states, with the others set by the conserved totals."""
+        if self.level is None:
+            return A
+        return (A @ self.level)[self.prepared.totals.free]
 
     def multipliers(self, derivative: np.ndarray) -> np.ndarray:
         """Largest modulus first, without those of conserved totals."""

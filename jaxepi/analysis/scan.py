@@ -121,6 +121,8 @@ def scan(model: Model, ranges: Mapping[str, tuple[float, float]], *, max_period:
         notes.append("Some equilibria form a continuum, which cannot be followed.")
     elif not any(branch.period == 1 for branch in branches):
         notes.append("No equilibrium was found in this range.")
+    if model.infected and (window.prepared.infection.guarded or not window.prepared.infection.defined_at_zero):
+        notes.append(f"Thresholds of invasion may be missing. {window.prepared.infection.why_no_r0}")
     assert columns is not None
     if window.prepared.may_keep_time and not branches and _is_clocked(columns.fates):
         notes.append(

@@ -37,7 +37,7 @@ class LaneMap:
     """The map `step`, with derivatives taken inside the level set of its conserved totals.
 
     Each total makes one state `dependent`: a change v of the free states changes it by -coupling @ v.
-    `wide` asks for the loop shapes that suit a GPU.
+    `wide` asks for the loop shapes that suit a GPU. A `clamped` map may have corners where a state is zero.
     """
 
     step: Callable[[State], State]
@@ -46,6 +46,7 @@ class LaneMap:
     coupling: Any = None
     wide: bool = False
     angles: Angles = field(default_factory=Angles)
+    clamped: bool = False
 
     @property
     def free(self) -> tuple[int, ...]:

@@ -13,7 +13,7 @@ from jaxepi.core.angles import Angles
 from jaxepi.core.model import State
 from jaxepi.kernels._lanes import LaneMap, identity, largest, total
 from jaxepi.kernels._matrices import CLOSED_FORM, solve, stacked
-from jaxepi.kernels._rounding import NOISE, bounded_spill, is_fixed, rounding_floor
+from jaxepi.kernels._rounding import NOISE, bounded_spill, is_fixed, just_inside, rounding_floor
 from jaxepi.kernels._tangents import vector_log
 
 # The role of each state in a search. The k-th group of deflated states has the role DEFLATED + k.
@@ -127,10 +127,12 @@ def find_roots(equations: Equations, x: Array, start: Array, role: Array) -> Roo
 
 def _linearise(equations: Equations, point: Array, role: Array, held: Array) -> _Linear:
     g, eps = equations.balance, float(jnp.finfo(point.dtype).eps)
-    # An infinite slope would spoil the whole Jacobian, since every other column holds it times zero.
-    inside = jnp.where(point == 0, float(jnp.finfo(point.dtype).tiny) ** 0.9, point) if equations.steep else point
-    values, rows = dense_jacobian(g, tuple(inside))
+    inside = just_inside(g, tuple(point))
     if equations.steep:
+        # An infinite slope would spoil the whole Jacobian, since every other column holds it times zero.
+        inside = tuple(jnp.where(value == 0, float(jnp.finfo(point.dtype).tiny) ** 0.9, value) for value in inside)
+    values, rows = dense_jacobian(g, inside)
+    if equations.steep or g.clamped:
         values = g.step(tuple(point))
     if equations.rounding:
         values = g.angles.shortest(values, jnp)

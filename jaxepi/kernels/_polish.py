@@ -10,7 +10,7 @@ from jax import Array
 from jaxepi.core.model import State
 from jaxepi.kernels._lanes import LaneMap, choose_tree, identity, largest, total
 from jaxepi.kernels._matrices import CLOSED_FORM, determinant, moduli_or_matrix, shifted, solve, times
-from jaxepi.kernels._rounding import bounded_spill, rounding_floor
+from jaxepi.kernels._rounding import bounded_spill, just_inside, rounding_floor
 from jaxepi.kernels._tangents import vector_log
 from jaxepi.kernels._window import higher, lower
 
@@ -45,12 +45,15 @@ def _lap(f: LaneMap, x: State, period: Array, closeness: State, longest: Any) ->
 
     def one_step(k: Array, lap: _Lap) -> _Lap:
         monodromy: Any
+        inside = just_inside(f, lap.y)
         if small:
-            y, A = f.jacobian(lap.y)
+            y, A = f.jacobian(inside)
             monodromy = tuple(zip(*(times(A, column) for column in zip(*lap.monodromy))))
             log_volume = lap.log_volume + vector_log(jnp.abs(determinant(A)))
         else:
-            (y, monodromy), log_volume = f.push(lap.y, lap.monodromy), lap.log_volume
+            (y, monodromy), log_volume = f.push(inside, lap.monodromy), lap.log_volume
+        if f.clamped:
+            y = f.step(lap.y)
         count = jnp.asarray(k + 1, period.dtype)
         y = f.angles.wrapped(y, jnp)
         closed = largest(jnp.abs(gap) - near for gap, near in zip(f.apart(y, x), closeness)) <= 0

@@ -14,7 +14,7 @@ from jaxepi.core.model import State
 from jaxepi.kernels._lanes import LaneMap, largest, total
 from jaxepi.kernels._matrices import moduli_or_matrix, solve, stacked
 from jaxepi.kernels._newton import dense_jacobian
-from jaxepi.kernels._rounding import NOISE
+from jaxepi.kernels._rounding import NOISE, just_inside
 
 Step = Callable[[State], State]
 
@@ -24,13 +24,6 @@ class NextGeneration(NamedTuple):
     sound: Any  # new infections are not negative, and the infected recover or die in the end
     one_entry: Any  # new infections enter one state only
     orientation: Any  # the sign of det(-J) in all the states, which owes nothing to how F and V are parted
-
-
-def just_inside(x: State, infected: Sequence[int]) -> State:
-    """Move absent infection a hair above zero, so that a corner such as max(0, I) is read from the feasible side."""
-    size = largest(map(jnp.abs, x))
-    hair = float(jnp.finfo(x[0].dtype).eps) ** 2 * jnp.where(size > 0, size, 1)
-    return tuple(jnp.where(value == 0, hair, value) if i in infected else value for i, value in enumerate(x))
 
 
 def next_generation(
@@ -51,7 +44,7 @@ def next_generation(
 
         return stacked(dense_jacobian(LaneMap(restricted, k), tuple(around[i] for i in infected))[1])
 
-    point = just_inside(tuple(x), infected)
+    point = just_inside(change, tuple(x), infected)
     J = slopes(change.step, point, infected)
     if incidence is not None:
         V = slopes(incidence, point, range(k)) - J

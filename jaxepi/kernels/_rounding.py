@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import jax.numpy as jnp
 from jax import Array
 
+from jaxepi.core.model import State
 from jaxepi.kernels._lanes import LaneMap, largest
 
 NOISE = 16  # units in the last place that one evaluation may be off by
@@ -22,6 +25,18 @@ def rounding_floor(spilt: Array) -> Array:
     eps = float(jnp.finfo(spilt.dtype).eps)
     # Single precision has too few digits to spare that many.
     return eps * min(_PILED_UP, eps ** (-1 / 3)) * spilt
+
+
+def just_inside(f: LaneMap, x: State, infected: Sequence[int] = ()) -> State:
+    """Move absent `infected` a hair above zero, so that 0/0 and a corner are read from the feasible side.
+
+    In a clamped map so do all other absent states, and those that rounding has left just below zero, unless all are.
+    """
+    size, eps = largest(map(jnp.abs, x)), float(jnp.finfo(x[0].dtype).eps)
+    if f.clamped:
+        x = tuple(jnp.where((value <= 0) & (value >= -NOISE * eps * size), eps**2 * size, value) for value in x)
+    hair = eps**2 * jnp.where(size > 0, size, 1)
+    return tuple(jnp.where(value == 0, hair, value) if i in infected else value for i, value in enumerate(x))
 
 
 def is_fixed(f: LaneMap, x: Array, slack: Array) -> Array:

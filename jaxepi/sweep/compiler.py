@@ -63,7 +63,13 @@ class Binding:
         lanes = jax.jit(jax.vmap(one, (0, axes)), inline=True)
         states, layout = len(definition.states), self.layout
         return LaneMap(
-            lambda x: lanes(x, self.values), states, layout.dependent, self.coupling, layout.wide, layout.angles
+            lambda x: lanes(x, self.values),
+            states,
+            layout.dependent,
+            self.coupling,
+            layout.wide,
+            layout.angles,
+            layout.program.clamped,
         )
 
     def without(self, parameters: tuple[int, ...]) -> Binding:

@@ -98,7 +98,7 @@ def find_threshold(search: Search) -> Threshold:
     # A model that names its incidence may leave the susceptible out, so that zero is a full population.
     empty = ~state.any(axis=0) & ((r0 == 0) | (not batch.definition.incidence))
     reasons = {
-        NoR0.no_equilibrium: ~main.found & ~birthless,
+        NoR0.no_equilibrium: ~main.found & ~birthless & infection.defined_at_zero,
         NoR0.no_rule: np.full(len(batch), bool(infection.why_no_r0)),
         NoR0.empty: empty,
         NoR0.not_isolated: main.singular & ~birthless,

@@ -23,6 +23,17 @@ _EFFECT = 1e-6  # a relative change that the curvature at _RARE cannot explain
 _ARRIVAL = 1e-9  # the least share of a slope that newcomers must make to matter
 _SOME = 0.37  # stands in for a parameter that is zero
 _ANY_EFFECT = 1e-14  # one that rounding cannot
+_BEYOND_GUARD = 1e-5, 1e-6  # of infection, in the model's own units: rare, yet far more than a guard against 0/0
+_WITHIN_GUARD = 1e-60, 1e-90
+_PLATEAU = 0.05  # what a slope may change by on either side of a guard, as a share of its jump
+_JUMP = 1e-3  # the least that matters, in a multiplier or a rate
+_GUARDED = (
+    "The slope at zero infection is set by a tiny constant, such as the guard in I/(I + J + 1e-9), and so are the "
+    "multipliers there. Write where(I + J > 0, I/(I + J), 0) instead."
+)
+_UNGUARDED = (
+    "The equations are undefined without infection, as I/(I + J) is. Write where(I + J > 0, I/(I + J), 0) instead."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +45,14 @@ class Infection:
     transmission: tuple[int, ...]  # if any, new infections are what vanishes with these parameters
     why_no_r0: str
     quadratic: bool  # as mass action with logistic growth is, which leaves little room for equilibria
+
+    @property
+    def defined_at_zero(self) -> bool:
+        return self.why_no_r0 != _UNGUARDED
+
+    @property
+    def guarded(self) -> bool:
+        return self.why_no_r0 == _GUARDED
 
 
 @np.errstate(all="ignore")
@@ -47,6 +66,7 @@ def study_infection(
     probes = _Probes(program, x, values, list(carriers))
     probes = replace(probes, arrivals=_arrivals(probes))
     transmission, why = ((), "") if model._definition.incidence else _new_infections(probes)
+    why = _fault_at_zero(probes) or why
     return Infection(
         carriers,
         [face for face in faces if face.present & carrying],
@@ -56,6 +76,23 @@ def study_infection(
         why,
         _is_quadratic(program, x, values),
     )
+
+
+def _fault_at_zero(probes: _Probes) -> str:
+    """Why the slope at zero infection says nothing about a rare infection, if so."""
+    carriers, population = probes.carriers, probes.x[probes.healthy].sum(axis=0)
+
+    def change(level: float) -> np.ndarray:
+        x = probes.x.copy()
+        x[carriers] = level * np.minimum(population, 1)
+        return probes.program.change(x, probes.values)[carriers] / np.where(x[carriers] > 0, x[carriers], 1)
+
+    rare, rarer, near, nearer = map(change, (*_BEYOND_GUARD, *_WITHIN_GUARD))
+    if np.isnan(change(0)).any(axis=0).all() and np.isfinite(rare).any():
+        return _UNGUARDED
+    jump = np.abs(rarer - near)
+    guarded = (jump > _JUMP) & (np.abs(rare - rarer) < _PLATEAU * jump) & (np.abs(near - nearer) < _EFFECT * jump)
+    return _GUARDED if guarded.any(axis=0).mean() > 0.5 else ""
 
 
 def _is_quadratic(program: Program, x: np.ndarray, values: np.ndarray) -> bool:
@@ -151,7 +188,8 @@ def _new_infections(probes: _Probes) -> tuple[tuple[int, ...], str]:
         return transmission, ""
     if probes.arrivals:
         return (), f"Newcomers can be infected in the step in which they arrive. {_NAME_THE_INCIDENCE}"
-    return (), f"The uninfected may also affect the losses of the infected, as crowding does. {_NAME_THE_INCIDENCE}"
+    cause = "An uninfected state slows the infection, as with crowding or when S is written as N - I - V."
+    return (), f"{cause} {_NAME_THE_INCIDENCE}"
 
 
 def _effect(probes: _Probes, parameter: int, crowded: np.ndarray, empty: np.ndarray) -> _Effect:

@@ -70,6 +70,11 @@ class Program:
         """Whether slopes are taken a hair above zero infection. That suits a corner or 0/0, but not I^p."""
         return self.piecewise or not self.powers
 
+    @property
+    def clamped(self) -> bool:
+        """Whether it may have a corner where a compartment is zero, as max(0, I) has."""
+        return self.piecewise and bool(self.definition.infected)
+
     def sample(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The next states of PROBES points, lanes last."""
         with float64_on_cpu():

@@ -10,7 +10,7 @@ from jax import Array
 from jaxepi.core.classes import Regime, Stability
 from jaxepi.kernels._matrices import finish_moduli, moduli_or_matrix
 from jaxepi.kernels._newton import Roots, dense_jacobian
-from jaxepi.kernels._reproduction import just_inside
+from jaxepi.kernels._rounding import just_inside
 from jaxepi.sweep.batch import Batch, take
 from jaxepi.sweep.compiler import Binding
 from jaxepi.sweep.disease_free import Threshold, find_threshold
@@ -29,10 +29,10 @@ class Equilibria(NamedTuple):
 
 def _multipliers(bind: Binding, x: Array) -> Array:
     program, point = bind.layout.program, tuple(x)
-    definition = program.definition
+    f = bind(program.definition.function)
     if program.reads_beside_zero:
-        point = just_inside(point, definition.infected_rows)
-    return moduli_or_matrix(dense_jacobian(bind(definition.function), point)[1])
+        point = just_inside(f, point, program.definition.infected_rows)
+    return moduli_or_matrix(dense_jacobian(f, point)[1])
 
 
 def stability_class(moduli: np.ndarray, eps: float = float(np.finfo(float).eps)) -> np.ndarray:

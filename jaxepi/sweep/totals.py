@@ -34,6 +34,13 @@ class Totals:
         rows[:, self.free], rows[:, self.dependent] = self.coupling, np.eye(len(rows))
         return rows
 
+    @property
+    def level(self) -> np.ndarray:
+        """One column for each free state: how all the states move with it."""
+        columns = np.eye(sum(self.coupling.shape))[:, self.free]
+        columns[list(self.dependent)] = -self.coupling
+        return columns
+
     def onto_level(self, x: np.ndarray, start: np.ndarray) -> np.ndarray:
         """`x`, states first, with its dependent states set so that its totals are those of `start`."""
         if not self.dependent:

@@ -77,6 +77,11 @@ def _power_slope(values: tuple[Array, Array], slopes: tuple[Any, Any]) -> tuple[
     return value, slope
 
 
+def _not_negative(value: Array) -> Array:
+    """max(0, value), with the slope 1 at zero, where JAX's own is a half."""
+    return jnp.where(value < 0, 0, value)
+
+
 def _near_one(near: Callable[[Array], Array], plain: Array, excess: Array) -> Array:
     """`near(log(1 + excess))` where the excess is small, since 1 + excess has then lost most of its digits."""
     small = jnp.abs(excess) < NEAR_ZERO
@@ -127,6 +132,8 @@ class _Mender:
             return plain
         if node.op in ("add", "sub"):
             return self._sum(node)
+        if node.op == "max" and len(clamped := [arg for arg in plain.args if arg.number != 0]) == 1:
+            return self.algebra.shaped(self.algebra.call("clamp", _not_negative, *clamped), node.shape)
         high_power = node.op == "integer_pow" and abs(node.params["y"]) > _HIGH_POWER
         real_power = node.op == "pow" and node.args[1].is_real
         if real_power and node.args[0] in self.moving:

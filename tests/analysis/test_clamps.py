@@ -1,0 +1,73 @@
+"""A clamp at zero, or a guard against 0/0, must not change what is said about positive states."""
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxepi
+
+SPELLINGS = {
+    "maximum": lambda old, new: jnp.maximum(0, new),
+    "where": lambda old, new: jnp.where(old > 0, new, 0),
+}
+
+
+def with_predator(clamp):
+    @jaxepi.model(state={"S": 0.9, "I": 0.1, "P": 0.1}, infected=["I"])
+    def clamped(S, I, P, *, b=0.5, a=0.3):
+        return S + 0.1 - b * S * I - 0.1 * S - a * S * P, clamp(I, I * (0.7 + b * S)), clamp(P, P * (0.8 + a * S))
+
+    return clamped
+
+
+def strains(share):
+    @jaxepi.model(state={"S": 8e9, "I": 1e6, "J": 1e3}, infected=["I", "J"])
+    def shared(S, I, J, *, a=0.9, b=0.5):
+        force = a * I + b * J
+        new = S * (1 - jnp.exp(-force / (S + I + J)))
+        return S - new + 0.2 * I + 0.3 * J, 0.8 * I + new * share(a * I, force), 0.7 * J + new * share(b * J, force)
+
+    return shared
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_a_clamp_is_no_border_and_hides_no_threshold(spelling):
+    (found,) = jaxepi.scan(with_predator(SPELLINGS[spelling]), {"b": (0.1, 0.4)}, max_period=1).bifurcations
+    assert (found.type, found.kind, found.direction) == ("transcritical", "disease_free", "forward")
+    assert found.params["b"] == pytest.approx(0.3, abs=1e-9)
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_an_absent_predator_has_its_own_multiplier(spelling):
+    result = jaxepi.analyze(with_predator(SPELLINGS[spelling]))
+    assert result.equilibria[0].spectral_radius == pytest.approx(0.8 + 0.3 * 0.6)
+    assert result.attractor.lyapunov[0] == pytest.approx(np.log(0.98))
+    # The predator invades, and holds S at 2/3.
+    assert result.r0 == pytest.approx(0.5 * (2 / 3) / 0.3)
+
+
+def test_the_kernels_read_a_clamp_from_above():
+    jacobian = jaxepi.kernels.jacobian(with_predator(SPELLINGS["maximum"]), jnp.array([1.0, 0, 0]))
+    assert np.diag(jacobian) == pytest.approx([0.9, 1.2, 1.1])
+
+
+def test_shares_of_two_strains_have_their_thresholds():
+    model = strains(lambda part, whole: part / jnp.where(whole > 0, whole, 1)).set(a=0.1)
+    (found,) = jaxepi.scan(model, {"b": (0.2, 0.5)}, max_period=1).bifurcations
+    assert (found.kind, found.direction) == ("disease_free", "forward")
+    assert found.params["b"] == pytest.approx(0.3)
+    # On J alone, J' = 0.7 J + (N - J)(1 - exp(-b J / N)), and the unit vector has J = 1 / sqrt(2).
+    assert found.coefficient == pytest.approx((0.3 + 0.3**2 / 2) / 8.001001e9 / np.sqrt(2), rel=1e-5)
+
+
+def test_a_guard_gives_no_r0_and_the_multipliers_of_the_printed_jacobian():
+    result = jaxepi.analyze(strains(lambda part, whole: part / (whole + 1e-9)))
+    assert result.r0 is None
+    assert any("tiny constant" in note for note in result.notes)
+    assert result.equilibria[-1].multipliers == pytest.approx([0.8, 0.7])
+
+
+def test_zero_over_zero_is_named_as_the_cause():
+    result = jaxepi.analyze(strains(lambda part, whole: part / whole))
+    assert result.r0 is None
+    assert any("undefined without infection" in note for note in result.notes)
