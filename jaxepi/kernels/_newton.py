@@ -118,7 +118,9 @@ def find_roots(equations: Equations, x: Array, start: Array, role: Array) -> Roo
     unit = _rows(jnp.abs(point) + spilt, g.free) + 1e3 * floor
     nudge = jnp.where(held, 0, unit * (1 + 0.37 * np.array(g.free)[:, None]).astype(x.dtype))
     response, orientation = solve(linear.matrix, nudge)
-    regular = largest(jnp.abs(jnp.stack(response)) / unit) * linear.shift < 1e-2
+    # A large response may only show that the units were guessed badly. At a singular root it grows as much again.
+    again, once = jnp.abs(jnp.stack(solve(linear.matrix, response)[0])), jnp.abs(jnp.stack(response))
+    regular = jnp.minimum(largest(once / unit), largest(again / (once + unit))) * linear.shift < 1e-2
     rounded = jnp.where(jnp.abs(point) <= _OWN_FLOOR * eps * scale + rounding_floor(spilt), 0, point)
     slack = NOISE * eps * (scale + spilt) + 2 * jnp.abs(point - rounded)
     genuine = is_fixed(equations.step, rounded, slack) & (regular | ~_fades(equations, point, start, linear))

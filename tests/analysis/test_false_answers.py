@@ -202,3 +202,12 @@ def test_a_saddle_beside_a_stable_disease_free_state_has_a_partner():
     axes = {"beta": np.linspace(0.5, 3, 20), "p": np.linspace(0.5, 6, 20)}
     atlas = jaxepi.atlas(model, axes, layers=["r0", "endemic_count"])
     assert set(atlas["endemic_count"][atlas["r0"] < 1].tolist()) == {0, 2}
+
+
+def test_a_start_that_spans_nine_decades_makes_no_continuum():
+    rates = dict(T="1e4 - T/100 - 2.4e-8*T*V", I="2.4e-8*T*V - 0.7*I", V="3000*I - 23*V")
+    model = text_model(rates, dict(T=1e6, I=0, V=1e-4), dict(h=0.05), "rates", infected=["I", "V"])
+    result = jaxepi.scan(model, {"h": (0.07, 0.079)}, max_period=1)
+    (flip,) = [item for item in result.bifurcations if item.kind == "disease_free"]
+    assert flip.params["h"] == pytest.approx(-2 / np.linalg.eigvals([[-0.7, 0.024], [3000, -23]]).min())
+    assert not any("continuum" in note for note in result.notes)
