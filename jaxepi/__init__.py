@@ -13,16 +13,16 @@ if TYPE_CHECKING:
     from jaxepi import kernels, models
     from jaxepi.analysis.analyze import analyze
     from jaxepi.analysis.atlas import atlas
+    from jaxepi.analysis.atlases import Atlas, open_atlas
     from jaxepi.analysis.basins import basins
     from jaxepi.analysis.control import control
     from jaxepi.analysis.curves import curves
     from jaxepi.analysis.cycles import cycles
     from jaxepi.analysis.orbit import orbit
     from jaxepi.analysis.scan import scan
-    from jaxepi.core.decorator import model
     from jaxepi.core.model import Model
-    from jaxepi.models._load import load_model
-    from jaxepi.store.atlas import Atlas, open_atlas
+    from jaxepi.formats.decorator import model
+    from jaxepi.models.loading import load_model
     from jaxepi.web.explorer.launch import explore
     from jaxepi.web.report.page import report
 
@@ -50,7 +50,7 @@ __all__ = [
 
 # Loaded on first use, so that `jaxepi --help` and `open_atlas` do not wait for JAX.
 _HOMES = {
-    "Atlas": "store.atlas",
+    "Atlas": "analysis.atlases",
     "Model": "core.model",
     "atlas": "analysis.atlas",
     "analyze": "analysis.analyze",
@@ -59,9 +59,9 @@ _HOMES = {
     "cycles": "analysis.cycles",
     "basins": "analysis.basins",
     "control": "analysis.control",
-    "load_model": "models._load",
-    "model": "core.decorator",
-    "open_atlas": "store.atlas",
+    "load_model": "models.loading",
+    "model": "formats.decorator",
+    "open_atlas": "analysis.atlases",
     "orbit": "analysis.orbit",
     "explore": "web.explorer.launch",
     "report": "web.report.page",

@@ -29,9 +29,10 @@ def kernel_cache(tmp_path_factory):
 @pytest.fixture
 def few_seeds(monkeypatch):
     """Seed curves from two lines each way instead of nine, where coverage of the window is not what is tested."""
-    from jaxepi.analysis import curves, scan, seeds
+    from jaxepi.analysis import curves, scan
+    from jaxepi.continuation import lines, seeds
 
-    for module in (curves, scan):
+    for module in (curves, lines, scan):
         monkeypatch.setattr(module, "SEED_PLACES", seeds.SEED_PLACES[[2, 7]])
 
 

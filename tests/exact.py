@@ -4,6 +4,7 @@ import operator
 
 import mpmath
 
+from jaxepi.core.model import definition_of
 from jaxepi.formats.syntax import Call, Name, Number
 
 _OPERATIONS = {
@@ -35,7 +36,7 @@ def _value(node, scope):
 
 def exact_function(model):
     """The map of a model with a [map] table, at mpmath's working precision."""
-    equations = model._definition.function
+    equations = definition_of(model).equations
 
     def step(x):
         scope = {name: mpmath.mpf(value) for name, value in {**model.params, **dict(zip(model.state, x))}.items()}

@@ -5,6 +5,7 @@ import json
 import numpy as np
 
 from jaxepi.formats.toml_model import parse_toml
+from jaxepi.sweep.measures import MEASURES, Tile
 
 
 def text_model(equations, state, params=None, table="map", **top):
@@ -100,3 +101,10 @@ CLOSED_FORMS = {
     "sir_limited_treatment": _limited(_sir, _sir_capped),
     "siv_limited_treatment": _limited(_siv, _siv_capped),
 }
+
+
+def stability_layers(batch):
+    """In float64, which an atlas does not keep."""
+    epidemic = ("r0", "endemic_count") if batch.infected else ()
+    tile = Tile(batch, ("equilibrium", "spectral_radius", "stability", *epidemic))
+    return {name: MEASURES[name](tile) for name in tile.layers}

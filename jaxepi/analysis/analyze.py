@@ -8,25 +8,29 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxepi.analysis.attractor import Attractor, find_attractor
-from jaxepi.analysis.equilibria import Equilibrium, equilibria, survey
-from jaxepi.analysis.local import Local
+from jaxepi.analysis.attractor import find_fate
 from jaxepi.analysis.orbit import orbit
 from jaxepi.analysis.texts import analysis_text
-from jaxepi.analysis.threshold import checked_r0
+from jaxepi.backends.batch import Batch
+from jaxepi.classify.doubts import REASONS, Doubt
+from jaxepi.classify.schedule import Budget
 from jaxepi.core.model import Model
 from jaxepi.core.printing import Printable, assignments, number
-from jaxepi.sweep.batch import prepare
-from jaxepi.sweep.inspection import float64_on_cpu
-from jaxepi.sweep.roots import MOST_ROOTS
-from jaxepi.sweep.schedule import Budget
+from jaxepi.equilibria.roots import MOST_ROOTS
+from jaxepi.equilibria.survey import FULL_SURVEY, QUICK_SURVEY, survey
+from jaxepi.local.derivatives import Local
+from jaxepi.local.equilibria import equilibria
+from jaxepi.local.threshold import checked_r0
+from jaxepi.results.attractor import Attractor
+from jaxepi.results.equilibrium import Equilibrium
+from jaxepi.system.precision import float64_on_cpu
+from jaxepi.system.prepared import prepare
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SAME_STATE = 1e-5  # relative distance within which a resting point is an equilibrium
-_UNSETTLED = "The orbit had not settled when the steps ran out, as happens very close to a bifurcation."
-_COLLAPSED = "The population fell below the smallest number and then met 0/0, so the orbit could not be followed."
+_DRAWN_STEPS = 3000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +48,7 @@ class Analysis(Printable):
         """The time series, the phase portrait with the equilibria, and their multipliers on the unit circle."""
         from jaxepi.plot.orbit import draw_analysis
 
-        return draw_analysis(self, orbit(self.model, steps=3000))
+        return draw_analysis(orbit(self.model, steps=_DRAWN_STEPS), self.equilibria, self.attractor.trapped)
 
     def __str__(self) -> str:
         return analysis_text(self)
@@ -56,29 +60,30 @@ def analyze(model: Model, *, transient: int | None = None, steps: int | None = N
     R0 is the spectral radius of the next-generation matrix (Allen and van den Driessche, 2008). The orbit is judged
     by the atlas's classifier, with a longer budget; `transient`, `steps` and `adaptive` are as in `atlas`.
     """
-    budget, prepared = Budget.checked(transient, steps, adaptive), prepare(model)
-    batch, local = prepared.batch({}), Local(prepared)
+    budget = Budget.checked(transient, steps, adaptive)
+    prepared = prepare(model)
+    batch = Batch.of(prepared)
+    local = Local(prepared)
     with float64_on_cpu(), np.errstate(all="ignore"), ThreadPoolExecutor(1) as pool:
         # Compiles the search while the classifier compiles.
-        pool.submit(survey, batch, 8)
-        attractor, hints = find_attractor(batch, local, budget)
-        found = survey(batch, 600, hints)
+        pool.submit(survey, batch, QUICK_SURVEY)
+        fate = find_fate(model, batch, local, budget)
+        found = survey(batch, FULL_SURVEY, fate.hints)
         listed, notes = equilibria(local, found.roots)
-        attractor, doubts = _compared(attractor, listed, local)
+        attractor, doubts = _compared(fate.attractor, listed, local)
         r0, r0_notes = checked_r0(local, found.threshold, listed) if found.threshold else (None, [])
     conserved = tuple({k: float(w) for k, w in zip(model.state, row) if w} for row in prepared.totals.weights)
-    notes += [_conservation_note(model, weights) for weights in conserved] + _angle_notes(local) + r0_notes + doubts
+    notes += [_conservation_note(model, weights) for weights in conserved] + _angle_notes(local) + r0_notes
+    notes += _doubt_notes(fate.doubt) + doubts
     return Analysis(model, r0, tuple(listed), attractor, conserved, tuple(notes))
 
 
 def _compared(attractor: Attractor, listed: list[Equilibrium], local: Local) -> tuple[Attractor, list[str]]:
     """An orbit that has come to rest must have done so at a listed equilibrium that does not repel."""
-    if attractor.regime == "undecided" and not attractor.trapped:
-        return attractor, [_UNSETTLED if np.isfinite(list(attractor.mean.values())).all() else _COLLAPSED]
     if attractor.regime != "fixed_point":
         return attractor, []
     x = np.array(list(attractor.points[0].values()))
-    size = local.angles.sized(np.abs(x)) + _SAME_STATE * np.abs(local.model._start)
+    size = local.angles.sized(np.abs(x)) + _SAME_STATE * np.abs(list(local.start.values()))
 
     def is_there(item: Equilibrium) -> bool:
         offset = local.angles.shortest(np.array(list(item.state.values())) - x)
@@ -95,8 +100,17 @@ def _compared(attractor: Attractor, listed: list[Equilibrium], local: Local) -> 
     return replace(undecided, trapped=bool(there)), [note]
 
 
+def _doubt_notes(doubt: Doubt) -> list[str]:
+    # A trapped orbit has a warning of its own.
+    if doubt in (Doubt.none, Doubt.trapped):
+        return []
+    if doubt == Doubt.collapsed:
+        return [f"The orbit could not be followed: {REASONS[doubt]}."]
+    return [f"The orbit had not settled when the steps ran out: {REASONS[doubt]}. More steps may decide it."]
+
+
 def _angle_notes(local: Local) -> list[str]:
-    states = list(local.model.state)
+    states = list(local.start)
     return [
         f"{states[row]} is an angle: {number(start)} and {number(start + turn)} are the same point."
         for row, start, turn in local.angles.each

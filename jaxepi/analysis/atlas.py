@@ -5,22 +5,25 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
+from jaxepi.analysis.atlases import Atlas
+from jaxepi.classify.schedule import Budget
+from jaxepi.core.axes import LONGEST_FOLLOWED, Values, warn_of_pairs
 from jaxepi.core.errors import JaxepiError, whole_number
 from jaxepi.core.files import check_output
 from jaxepi.core.model import Model
-from jaxepi.core.skeleton import Skeleton
-from jaxepi.store.atlas import Atlas
+from jaxepi.results.skeleton import Skeleton
 from jaxepi.sweep import run
-from jaxepi.sweep.axes import warn_of_pairs
 from jaxepi.sweep.plan import Plan, Resources, make_plan
-from jaxepi.sweep.schedule import Budget
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def atlas(
     model: Model,
-    axes: Mapping[str, Any],
+    axes: Mapping[str, Values],
     *,
     out: str | os.PathLike[str] | None = None,
     layers: Sequence[str] | None = None,
@@ -35,7 +38,7 @@ def atlas(
     device: str | None = None,
     precision: str = "float64",
     threads: int | None = None,
-    client: Any = None,
+    client: Client | None = None,
 ) -> Atlas:
     """Classify the orbit and the equilibrium in every cell of a grid.
 
@@ -54,24 +57,28 @@ def atlas(
     Tiles run on `threads` threads (every core by default) of `device` ("cpu" or "gpu"; a GPU if there is one), or
     on the workers of a Dask `client`. `precision="float32"` suits consumer GPUs, and decides fewer cells.
     """
-    budget, resources = Budget.checked(transient, steps, adaptive), Resources(device, threads, client)
-    plan = with_curves(make_plan(model, axes, layers, budget, precision, resources, starts), curves, max_period)
+    budget = Budget.checked(transient, steps, adaptive)
+    resources = Resources(device, threads, client)
+    plan = with_curves(model, make_plan(model, axes, layers, budget, precision, resources, starts), curves, max_period)
     warn_of_pairs(axes)
-    return run.in_memory(plan, progress) if out is None else run.to_file(plan, check_output(out), force, progress)
+    if out is None:
+        return Atlas(run.in_memory(plan, progress))
+    return Atlas(run.to_file(plan, check_output(out), force, progress))
 
 
-def with_curves(plan: Plan, wanted: bool, max_period: int) -> Plan:
+def with_curves(model: Model, plan: Plan, wanted: bool, max_period: int) -> Plan:
     if not wanted:
         if max_period != 1:
             raise JaxepiError("The longest period applies to curves. Add --curves (curves=True).")
         return plan
     from jaxepi.analysis.curves import curves
-    from jaxepi.analysis.seeds import open_window
+    from jaxepi.continuation.region import open_region
 
-    model, recipe = plan.job.prepared.model, plan.recipe
+    recipe = plan.recipe
     if len(recipe.axes) != 2:
         raise JaxepiError(f"Curves need exactly two axes, not {len(recipe.axes)}.")
-    ranges, max_period = open_window(model, recipe.axes, (2,)).ranges, whole_number(max_period, "max_period", 1, 256)
+    ranges = open_region(model, recipe.axes, 2).ranges
+    max_period = whole_number(max_period, "max_period", 1, LONGEST_FOLLOWED)
 
     def skeleton() -> Skeleton:
         found = curves(model, ranges, max_period=max_period)

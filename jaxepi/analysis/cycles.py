@@ -9,35 +9,40 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxepi import kernels
-from jaxepi.analysis.cycle_search import MOST_CYCLES, CycleFinder
-from jaxepi.analysis.equilibria import survey
-from jaxepi.analysis.local import Local
 from jaxepi.analysis.orbit import orbit
 from jaxepi.analysis.texts import cycles_text
+from jaxepi.backends.batch import Batch
+from jaxepi.core.axes import check_ranges
 from jaxepi.core.classes import Stability
 from jaxepi.core.errors import JaxepiError, whole_number
 from jaxepi.core.model import Model
 from jaxepi.core.printing import Printable
-from jaxepi.sweep.axes import check_ranges
-from jaxepi.sweep.batch import Batch, prepare
-from jaxepi.sweep.inspection import float64_on_cpu
-from jaxepi.sweep.stability import stability_class
+from jaxepi.equilibria.stability import stability_class
+from jaxepi.equilibria.survey import BOX_SURVEY, survey
+from jaxepi.local.cycle_search import MOST_CYCLES, CycleFinder
+from jaxepi.local.derivatives import Local
+from jaxepi.results.attractor import Cycle
+from jaxepi.system.precision import float64_on_cpu
+from jaxepi.system.prepared import prepare
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_LONGEST = 1024  # period
+_FIRST_STARTS = 4096  # in the box; each later round has twice as many
 _ROUNDS = 7
-_TROUGH_DECADES = 4
-
-
-@dataclass(frozen=True, eq=False)
-class Cycle:
-    period: int
-    kind: str | None
-    points: tuple[dict[str, float], ...]
-    multipliers: tuple[complex, ...]
-    stability: str
+_BARREN_ROUNDS = 2  # in a row, that end the search
+_CROWDED = 4  # one start in so many crowds towards zero
+_TROUGH_DECADES = 4  # over which those spread
+_ORBIT_STEPS = 2**16  # of the orbit from the start
+_KEPT_STEPS = 60_000  # the last ones, from which further starts are drawn
+_MARGIN = 0.5  # of the usual box, as a share of the known range
+_POINT_MARGIN = 0.1  # where that range is a point, as a share of the largest state
+_ABSENT = 1e-13  # a state beside the largest: rounding
+_CONTINUUM = 20  # so many nonhyperbolic cycles are no coincidence
+_DRAWN_TRANSIENT = 500
+_DRAWN_STEPS = 20_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +59,9 @@ class Cycles(Printable):
         """The cycles in the plane of the first two states, over the orbit from the start."""
         from jaxepi.plot.orbit import draw_cycles
 
-        return draw_cycles(self, orbit(self.model, transient=500, steps=20_000), ax)
+        return draw_cycles(
+            orbit(self.model, transient=_DRAWN_TRANSIENT, steps=_DRAWN_STEPS), self.period, self.cycles, ax
+        )
 
     def __str__(self) -> str:
         return cycles_text(self)
@@ -67,60 +74,69 @@ def cycles(model: Model, period: int, box: Mapping[str, tuple[float, float]] | N
     row find nothing new. A very unstable long cycle has a tiny Newton basin and can be missed. States that `box`
     leaves out get a range around the start's orbit and the equilibria.
     """
-    period, prepared = whole_number(period, "period", 1, 1024), prepare(model)
+    period = whole_number(period, "period", 1, _LONGEST)
+    prepared = prepare(model)
     given = check_ranges(model, box) if box else {}
     if stray := given.keys() - model.state.keys():
         raise JaxepiError(f"'{min(stray)}' is a parameter. The box takes states; set a parameter with --set.")
-    batch, local, random = prepared.batch({}), Local(prepared), np.random.default_rng(0)
+    batch = Batch.of(prepared)
+    local = Local(prepared)
+    random = np.random.default_rng(0)
     with float64_on_cpu(), np.errstate(all="ignore"):
-        visited = np.asarray(kernels.orbit(model, steps=2**16))
-        visited = visited[-60_000:] if np.isfinite(visited).all() else visited[:2][np.isfinite(visited[:2]).all(axis=1)]
+        visited = np.asarray(kernels.orbit(model, steps=_ORBIT_STEPS))
+        visited = (
+            visited[-_KEPT_STEPS:] if np.isfinite(visited).all() else visited[:2][np.isfinite(visited[:2]).all(axis=1)]
+        )
         bounds = _usual_box(batch, visited) | given
         low, high = np.array(list(bounds.values())).T
-        finder, barren = CycleFinder(batch, local, period, low, high), 0
+        finder = CycleFinder(batch, local, period, low, high)
+        barren = 0
         for k in range(_ROUNDS):
-            count = 4096 * 2**k
+            count = _FIRST_STARTS * 2**k
             starts = np.vstack([_spread(random, low, high, count), random.choice(visited, count // 2)])
             barren = 0 if finder.search(starts.T) else barren + 1
-            if barren == 2 or len(finder.found) >= MOST_CYCLES:
+            if barren == _BARREN_ROUNDS or len(finder.found) >= MOST_CYCLES:
                 break
         found = sorted(
             (_describe(local, points) for points in finder.found),
             key=lambda c: (c.stability != "sink", *c.points[0].values()),
         )
-    notes = ["New cycles were still turning up when the search stopped, so there are probably more."] * (barren == 0)
-    if sum(cycle.stability == "nonhyperbolic" for cycle in found) > 20:
-        found = [cycle for cycle in found if cycle.stability != "nonhyperbolic"] + [
-            next(c for c in found if c.stability == "nonhyperbolic")
-        ]
-        notes = ["The nonhyperbolic cycles form a continuum, of which one is shown."]
+    notes = []
+    neutral = [cycle for cycle in found if cycle.stability == "nonhyperbolic"]
+    if len(neutral) > _CONTINUUM:
+        found = [*(cycle for cycle in found if cycle.stability != "nonhyperbolic"), neutral[0]]
+        notes.append("The nonhyperbolic cycles form a continuum, of which one is shown.")
+    elif not barren:
+        notes.append("New cycles were still turning up when the search stopped, so there are probably more.")
     return Cycles(model, period, bounds, tuple(found), tuple(notes))
 
 
 def _spread(random: np.random.Generator, low: np.ndarray, high: np.ndarray, count: int) -> np.ndarray:
     """Starts in the box. A quarter crowd towards zero, where the troughs of a population's cycles lie."""
     starts = random.uniform(low, high, (count, len(low)))
-    crowded = starts[::4] * 10 ** random.uniform(-_TROUGH_DECADES, 0, starts[::4].shape)
-    starts[::4] = np.where((low <= 0) & (high >= 0), crowded, starts[::4])
+    crowded = starts[::_CROWDED] * 10 ** random.uniform(-_TROUGH_DECADES, 0, starts[::_CROWDED].shape)
+    starts[::_CROWDED] = np.where((low <= 0) & (high >= 0), crowded, starts[::_CROWDED])
     return starts
 
 
 def _usual_box(batch: Batch, visited: np.ndarray) -> dict[str, tuple[float, float]]:
-    roots = survey(batch, 200).roots
+    roots = survey(batch, BOX_SURVEY).roots
     rests = roots.x[:, roots.found & ~roots.singular].T
-    epidemic = bool(batch.definition.infected)
+    epidemic = bool(batch.infected)
     known = np.vstack([visited, batch.start.T, rests[(rests >= 0).all(axis=1)] if epidemic else rests])
-    low, high = known.min(axis=0), known.max(axis=0)
-    margin = 0.5 * (high - low) + 0.1 * np.where(high > low, 0, np.abs(known).max() or 1)
+    low = known.min(axis=0)
+    high = known.max(axis=0)
+    margin = _MARGIN * (high - low) + _POINT_MARGIN * np.where(high > low, 0, np.abs(known).max() or 1)
     low = np.where(epidemic & (low >= 0), np.maximum(low - margin, 0), low - margin)
     high = high + margin
     for row, start, turn in batch.prepared.angles.each:
-        low[row], high[row] = start, start + turn
-    return dict(zip(batch.definition.states, zip(low.tolist(), high.tolist())))
+        low[row] = start
+        high[row] = start + turn
+    return dict(zip(batch.prepared.start, zip(low.tolist(), high.tolist())))
 
 
 def _describe(local: Local, points: np.ndarray) -> Cycle:
-    points = np.where(np.abs(points).max(axis=0) < 1e-13 * np.abs(points).max(), 0, points)
+    points = np.where(np.abs(points).max(axis=0) < _ABSENT * np.abs(points).max(), 0, points)
     multipliers = local.multipliers(local.first(points[0], len(points))[1])
     ordered = local.from_least_point(points)
     stability = Stability(int(stability_class(np.abs(multipliers)))).name

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,22 +12,22 @@ from jaxepi.core import names
 from jaxepi.core.errors import whole_number
 from jaxepi.core.model import Model, require_model
 from jaxepi.core.printing import Printable, number, paragraphs, table
-from jaxepi.sweep.inspection import float64_on_cpu
+from jaxepi.results.trajectory import Trajectory
+from jaxepi.system.precision import float64_on_cpu
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_VALUES = 10**8
+_MOST_VALUES = 10**8  # 800 MB
+_MOST_ROWS = 21  # that are printed whole
+_END_ROWS = 8  # at each end of a longer one
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Orbit(Printable):
+class Orbit(Trajectory, Printable):
     """`states[k]` is the state at step `t[k]`, and `orbit["I"]` is one state's series."""
 
-    model: Model = field(metadata={"json": False})
-    t: np.ndarray
-    states: np.ndarray
     notes: tuple[str, ...]
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -45,7 +45,11 @@ class Orbit(Printable):
             return [[str(t), *map(number, x)] for t, x in zip(self.t[part], self.states[part])]
 
         gap = [["..."] * (1 + len(self.model.state))]
-        body = rows(slice(None)) if len(self.t) <= 21 else rows(slice(8)) + gap + rows(slice(-8, None))
+        body = (
+            rows(slice(None))
+            if len(self.t) <= _MOST_ROWS
+            else rows(slice(_END_ROWS)) + gap + rows(slice(-_END_ROWS, None))
+        )
         return "\n".join([table([["t", *self.model.state], *body], 0), *paragraphs(self.notes)])
 
 
@@ -54,7 +58,8 @@ def orbit(model: Model, *, steps: int = 1000, transient: int = 0) -> Orbit:
     whole_number(steps, "steps", 0, _MOST_VALUES // len(require_model(model).state))
     with float64_on_cpu():
         states = np.asarray(kernels.orbit(model, steps=steps, transient=transient))
-    t, notes = transient + np.arange(len(states)), []
+    t = transient + np.arange(len(states))
+    notes = []
     if model.infected and (negative := np.argwhere(states < 0)).size:
         step, state = negative[0]
         notes.append(

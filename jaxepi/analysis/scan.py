@@ -5,66 +5,36 @@ from __future__ import annotations
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
 
 from jaxepi import kernels
-from jaxepi.analysis import bifurcations, continuation
-from jaxepi.analysis.bifurcations import Bifurcation
-from jaxepi.analysis.branches import Network
-from jaxepi.analysis.coefficients import compiled_forms
-from jaxepi.analysis.cycle_seeds import Seed, any_cycles, attracting_cycles
-from jaxepi.analysis.local import Local, precompile
-from jaxepi.analysis.problems import Problem
-from jaxepi.analysis.seeds import (
-    SEED_PLACES,
-    Window,
-    open_window,
-    runs_of_cycles,
-    sampled_attractors,
-    sampled_equilibria,
-)
 from jaxepi.analysis.texts import scan_text
+from jaxepi.backends.batch import Batch
+from jaxepi.continuation.bifurcations import describe
+from jaxepi.continuation.coefficients import compiled_forms
+from jaxepi.continuation.lines import Line, Sampled, as_branch, follow_cycles, follow_equilibria, warm_up
+from jaxepi.continuation.paths import ENDLESS, INFINITE, STALLED, UPRIGHT
+from jaxepi.continuation.region import open_region
+from jaxepi.continuation.seeds import SEED_PLACES, sampled_equilibria
 from jaxepi.core import names
 from jaxepi.core.angles import Angles
+from jaxepi.core.axes import LONGEST_FOLLOWED
 from jaxepi.core.errors import whole_number
 from jaxepi.core.model import Model
 from jaxepi.core.printing import Printable, number
-from jaxepi.kernels._newton import Roots
-from jaxepi.sweep.classify import classify
-from jaxepi.sweep.fates import Fates
-from jaxepi.sweep.inspection import float64_on_cpu
-from jaxepi.sweep.schedule import Budget
+from jaxepi.local.derivatives import precompile
+from jaxepi.results.bifurcation import Bifurcation, Branch, Columns
+from jaxepi.system.precision import float64_on_cpu
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_COLUMNS, _POINTS = 2000, 600
-_NEUTRAL, _NEARLY_ALL = 3e-3, 0.9  # an exponent within the error of a short window; a share of the columns
-_SCATTERED_VALUES = 48  # at which scattered starts look for other attractors
-_MOST_UNSTABLE = 16  # branches from cycles that no start reaches
-
-
-@dataclass(frozen=True, eq=False)
-class Branch:
-    """`points` has the shape (values, period, states). `ends` say why it stops, at each end."""
-
-    period: int
-    values: np.ndarray
-    points: np.ndarray
-    stable: np.ndarray
-    ends: tuple[str, str]
-
-
-class Columns(NamedTuple):
-    """The attractor at each of many values, for the diagram."""
-
-    values: np.ndarray
-    fates: Fates
-    replaced: np.ndarray  # the model's start escapes, and another was used
+_COLUMNS = 2000  # values at which the attractor is found
+_POINTS = 600  # that are drawn at each
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,11 +48,10 @@ class Scan(Printable):
     branches: tuple[Branch, ...] = field(metadata={"json": False})
     notes: tuple[str, ...]
     _columns: Columns
-    _angles: Angles = field(default_factory=Angles)
 
     def plot(self, state: str | None = None, *, ax: Axes | None = None) -> Figure:
         """The orbit diagram of `state` with branches and labelled points; without `ax`, the largest exponent too."""
-        from jaxepi.plot.diagram import draw_diagram
+        from jaxepi.plot.diagram import Diagram, draw_diagram
 
         states = list(self.model.state)
         name = names.resolve(state, states, "state") if state else (*self.model.infected, *states)[0]
@@ -91,8 +60,9 @@ class Scan(Printable):
             return kernels.orbit(self.model.set({self.parameter: value}), x, steps=_POINTS - 1)[:, states.index(name)]
 
         with float64_on_cpu():
-            orbits = np.asarray(jax.jit(jax.vmap(column))(self._columns.values, self._columns.fates.point.T))
-        return draw_diagram(self, name, orbits, ax)
+            orbits = np.asarray(jax.jit(jax.vmap(column))(self._columns.values, self._columns.point.T))
+        diagram = Diagram(self.model, self.parameter, self.range, self.bifurcations, self.branches, self._columns)
+        return draw_diagram(diagram, name, orbits, ax)
 
     def __str__(self) -> str:
         return scan_text(self)
@@ -106,105 +76,54 @@ def scan(model: Model, ranges: Mapping[str, tuple[float, float]], *, max_period:
     period 6. A window narrower than those values' spacing can be missed. Coefficients are Kuznetsov's, with
     |q| = 1, at the point of a cycle that has the least first state.
     """
-    max_period = whole_number(max_period, "max_period", 1, 256)
-    window = open_window(model, ranges, (1,))
-    (name,), program = window.ranges, window.prepared.program
+    max_period = whole_number(max_period, "max_period", 1, LONGEST_FOLLOWED)
+    region = open_region(model, ranges, 1)
+    (name,) = region.ranges
+    prepared = region.prepared
     with float64_on_cpu(), np.errstate(all="ignore"), ThreadPoolExecutor(1) as pool:
-        pool.submit(warm_up, window)
-        roots, typical = sampled_equilibria(window.prepared.batch({name: window.at(name, SEED_PLACES)}))
-        pool.submit(lambda: (precompile(program, window.prepared.angles, "second", 2), compiled_forms(program)))
-        network, columns = scan_line(window, name, {}, roots, typical, max_period, _COLUMNS)
-        found = tuple(map(bifurcations.describe, network.distinct_events()))
-        branches = tuple(map(_branch, network.paths))
-    notes = list(dict.fromkeys(network.troubles + network.limits)) + _ending_notes(name, branches, bool(model.infected))
-    if (roots.found & roots.singular).any(axis=0).all():
+        pool.submit(warm_up, region)
+        roots, typical = sampled_equilibria(Batch.of(prepared, {name: region.at(name, SEED_PLACES)}))
+        pool.submit(precompile, prepared.program, prepared.angles, "second", 2)
+        pool.submit(compiled_forms, prepared.program)
+        line = Line(region, name, {}, roots, typical)
+        network = follow_equilibria(line, max_period)
+        sampled = follow_cycles(line, network, _COLUMNS)
+        found = tuple(map(describe, network.distinct_events()))
+        branches = tuple(map(as_branch, network.paths))
+    notes = list(dict.fromkeys(network.troubles + network.limits))
+    notes += _ending_notes(name, branches, bool(model.infected)) + _blind_spots(line, branches, sampled)
+    return Scan(model, name, region.ranges[name], found, branches, tuple(notes), _columns(sampled, prepared.angles))
+
+
+def _columns(sampled: Sampled, angles: Angles) -> Columns:
+    fates = sampled.fates
+    return Columns(
+        values=sampled.values,
+        point=fates.point,
+        regime=fates.regime,
+        exponent=fates.lyapunov[0],
+        trapped=fates.trapped,
+        negative=fates.negative & (fates.minimum < 0).any(axis=0),
+        replaced=sampled.replaced,
+        angles=angles,
+    )
+
+
+def _blind_spots(line: Line, branches: tuple[Branch, ...], sampled: Sampled) -> list[str]:
+    prepared = line.region.prepared
+    notes = []
+    if (line.roots.found & line.roots.singular).any(axis=0).all():
         notes.append("Some equilibria form a continuum, which cannot be followed.")
     elif not any(branch.period == 1 for branch in branches):
         notes.append("No equilibrium was found in this range.")
-    if model.infected and (window.prepared.infection.guarded or not window.prepared.infection.defined_at_zero):
-        notes.append(f"Thresholds of invasion may be missing. {window.prepared.infection.why_no_r0}")
-    assert columns is not None
-    if window.prepared.may_keep_time and not branches and _is_clocked(columns.fates):
+    if prepared.system.infected and (prepared.infection.guarded or not prepared.infection.defined_at_zero):
+        notes.append(f"Thresholds of invasion may be missing. {prepared.infection.why_no_r0}")
+    if prepared.may_keep_time and not branches and sampled.is_clocked:
         notes.append(
             "Nearly every orbit moves along a neutral direction, as with a state that keeps time. Its cycles are not "
             "isolated, so they cannot be followed, and their bifurcations are missing. An atlas shows their periods."
         )
-    return Scan(model, name, window.ranges[name], found, branches, tuple(notes), columns, window.prepared.angles)
-
-
-def _is_clocked(fates: Fates) -> bool:
-    bounded = np.isfinite(fates.lyapunov[0])
-    neutral = (np.abs(fates.lyapunov) < _NEUTRAL).any(axis=0) & (fates.period != 1)
-    return bool(bounded.any() and neutral[bounded].mean() > _NEARLY_ALL)
-
-
-def warm_up(window: Window) -> None:
-    """Compile the classifier while another thread compiles the search for equilibria."""
-    columns = {name: np.linspace(*ends, 16) for name, ends in window.ranges.items()}
-    classify(window.prepared.batch(columns), Budget(256, 256, adaptive=False))
-
-
-def scan_line(
-    window: Window,
-    name: str,
-    fixed: Mapping[str, float],
-    roots: Roots,
-    typical: np.ndarray,
-    max_period: int,
-    count: int,
-) -> tuple[Network, Columns | None]:
-    """The branches along `name`. `roots` are the equilibria at SEED_PLACES, and `count` cells are tried for cycles."""
-    prepared, (low, high) = window.prepared, window.inset(name)
-    local = Local(prepared, [name], prepared.model.set(fixed))
-    network = Network(Problem(local, 1, typical, np.array([low]), np.array([high])), max_period)
-    places = window.at(name, SEED_PLACES)
-    for slot, cell in np.argwhere(roots.found & ~roots.singular):
-        network.seed(np.append(roots.x[:, slot, cell], places[cell]))
-    if not count:
-        return network, None
-    values, own = np.linspace(low, high, count), {**prepared.model.state, **prepared.model.params}[name]
-    if low < own < high:
-        values[np.abs(values - own).argmin()] = own
-    batch = prepared.batch({name: values} | {key: np.full(count, value) for key, value in fixed.items()})
-    fates, beside, replaced = sampled_attractors(batch, typical)
-    given = [(np.append(fates.point[:, k], own), int(fates.period[k])) for k in np.flatnonzero(values == own)]
-    seeds = runs_of_cycles(fates, values, max_period) + given + runs_of_cycles(beside, values, max_period)
-    sparse = np.linspace(0, count - 1, _SCATTERED_VALUES + 2).round().astype(int)[1:-1]
-    if max_period > 1:
-        others = attracting_cycles(batch.take(sparse), typical, max_period)
-        seeds += [(np.append(seed.x, values[sparse[seed.cell]]), seed.period) for seed in others]
-    for z, period in seeds:
-        if 0 < period <= max_period and (period > 1 or not roots.singular[roots.found].any()):
-            network.seed(z, period)
-    if max_period > 1:
-        cells = (SEED_PLACES * (count - 1)).round().astype(int)
-        _seed_unstable(network, any_cycles(batch.take(cells), typical, max_period), values[cells])
-    return network, Columns(values, fates, replaced)
-
-
-def _seed_unstable(network: Network, seeds: list[Seed], values: np.ndarray) -> None:
-    most = len(network.paths) + _MOST_UNSTABLE
-    for seed in seeds:
-        if len(network.paths) >= most:
-            network.limits.append(
-                f"Of the cycles that never attract, some of period {seed.period} and above were not followed. "
-                "A narrower range holds fewer."
-            )
-            return
-        network.seed(np.append(seed.x, values[seed.cell]), seed.period)
-
-
-def _branch(path: continuation.Path) -> Branch:
-    problem = path.problem
-    points = np.array([problem.local.cycle(node.z, problem.period) for node in path.nodes])
-    stable = np.array([abs(node.multipliers[0]) < 1 for node in path.nodes])
-    return Branch(
-        problem.period,
-        np.array([node.z[-1] for node in path.nodes]),
-        points,
-        stable,
-        (path.ends[0] or "is born at a flip", path.ends[1]),
-    )
+    return notes
 
 
 def _ending_notes(name: str, branches: tuple[Branch, ...], epidemic: bool) -> list[str]:
@@ -213,9 +132,9 @@ def _ending_notes(name: str, branches: tuple[Branch, ...], epidemic: bool) -> li
         for end, value, points in zip(branch.ends, branch.values[[0, -1]], branch.points[[0, -1]]):
             what = "equilibria" if branch.period == 1 else f"period {branch.period}"
             which = "an infeasible" if epidemic and (points < 0).any() else "a"
-            note = f"At {name} = {number(value.round(14), 5)} {which} branch of {what} {end}."
-            if end in (continuation.STALLED, continuation.ENDLESS):
+            note = f"At {name} = {number(value.round(decimals=14), digits=5)} {which} branch of {what} {end}."
+            if end in (STALLED, ENDLESS):
                 notes.append(f"{note} What was found before that is kept.")
-            elif end == continuation.UPRIGHT or (end == continuation.INFINITE and branch.period == 1):
+            elif end == UPRIGHT or (end == INFINITE and branch.period == 1):
                 notes.append(note)
     return list(dict.fromkeys(notes))

@@ -7,21 +7,25 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from jaxepi.core.printing import assignments, number, numbers, paragraphs, table, words
+from jaxepi.core.printing import assignments, number, numbers, paragraphs, spans, table, words
+from jaxepi.results.attractor import Cycle
+from jaxepi.results.bifurcation import Bifurcation
+from jaxepi.results.equilibrium import Equilibrium
+from jaxepi.results.skeleton import Curve, Point
 
 if TYPE_CHECKING:
     from jaxepi.analysis.analyze import Analysis
-    from jaxepi.analysis.bifurcations import Bifurcation
     from jaxepi.analysis.curves import Curves
-    from jaxepi.analysis.cycles import Cycle, Cycles
-    from jaxepi.analysis.equilibria import Equilibrium
+    from jaxepi.analysis.cycles import Cycles
     from jaxepi.analysis.scan import Scan
-    from jaxepi.core.skeleton import Curve, Point
 
 _INFEASIBLE = "infeasible"
 _MOST_INFEASIBLE = 4
-_MOST_CYCLES, _MOST_CYCLES_IN_FULL, _MOST_POINTS = 30, 6, 32
+_MOST_CYCLES = 30
+_MOST_CYCLES_IN_FULL = 6
+_MOST_POINTS = 32
 _BRIEF_DIGITS = 5
+_FULL_DIGITS = 10  # of what was given, or located to that many
 
 
 def _joined(blocks: Iterable[str], between: str = "\n\n") -> str:
@@ -30,12 +34,6 @@ def _joined(blocks: Iterable[str], between: str = "\n\n") -> str:
 
 def _notes(notes: Iterable[str]) -> str:
     return "\n".join(paragraphs(notes))
-
-
-def _spans(ranges: dict[str, tuple[float, float]], digits: int = 7) -> str:
-    return ", ".join(
-        f"{name} from {number(low, digits)} to {number(high, digits)}" for name, (low, high) in ranges.items()
-    )
 
 
 def _infeasible(what: str, rows: Sequence[Sequence[str]]) -> str:
@@ -50,7 +48,10 @@ def _infeasible(what: str, rows: Sequence[Sequence[str]]) -> str:
 
 def analysis_text(found: Analysis) -> str:
     model = found.model
-    head = [f"{model.name}: {assignments(model.params, 10)}", f"start: {assignments(model.state, 10)}"]
+    head = [
+        f"{model.name}: {assignments(model.params, _FULL_DIGITS)}",
+        f"start: {assignments(model.state, _FULL_DIGITS)}",
+    ]
     if model.infected:
         head.append("R0 is undefined" if found.r0 is None else f"R0 = {number(found.r0)}")
     feasible = [str(item) for item in found.equilibria if item.kind != _INFEASIBLE]
@@ -72,7 +73,7 @@ def scan_text(found: Scan) -> str:
     numbered = list(enumerate(found.bifurcations, 1))
     feasible = [(k, item) for k, item in numbered if item.kind != _INFEASIBLE]
     others = [(k, item) for k, item in numbered if item.kind == _INFEASIBLE]
-    blocks = [f"{found.model.name}, {_spans({name: found.range})}"]
+    blocks = [f"{found.model.name}, {spans({name: found.range})}"]
     if feasible:
         blocks.append(_bifurcation_table(found, feasible))
     else:
@@ -101,7 +102,7 @@ def _bifurcation_table(found: Scan, numbered: Sequence[tuple[int, Bifurcation]])
     state = f"state ({', '.join(found.model.state)})" if _has_cycles(numbered) else ""
     rows = [["", name, "type", "period", "on", "coefficient", "criticality", "born", state]]
     for k, item in numbered:
-        place = [str(k), number(item.params[name], 10), words(item.type), str(item.period), words(item.kind)]
+        place = [str(k), number(item.params[name], _FULL_DIGITS), words(item.type), str(item.period), words(item.kind)]
         coefficient = None if item.coefficient is None or math.isnan(item.coefficient) else item.coefficient
         nature = [number(coefficient), item.direction or item.criticality or "-", item.side or "-"]
         rows.append([*place, *nature, _cycle_state(item)])
@@ -118,11 +119,11 @@ def _bifurcation_details(k: int, item: Bifurcation, name: str) -> str:
     if item.continuous:
         rows.append(["as an ODE", str(item.continuous)])
     rows += [["warning", warning] for warning in item.warnings]
-    return f"{k}. {words(item.type)} at {name} = {number(item.params[name], 10)}\n{table(rows, 3)}"
+    return f"{k}. {words(item.type)} at {name} = {number(item.params[name], _FULL_DIGITS)}\n{table(rows, indent=3)}"
 
 
 def _brief_bifurcation(k: int, item: Bifurcation, name: str) -> list[str]:
-    at = f"{name} = {number(item.params[name], 10)}"
+    at = f"{name} = {number(item.params[name], _FULL_DIGITS)}"
     state = f"state {assignments(item.state, _BRIEF_DIGITS)}" if item.period > 1 else ""
     return [str(k), at, words(item.type), f"period {item.period}", state]
 
@@ -133,7 +134,7 @@ def curves_text(found: Curves) -> str:
     points = [_point_row(point) for point in found.points if point.kind != _INFEASIBLE]
     other_curves = [_brief_curve(curve, a, b) for curve in found.curves if _wholly_infeasible(curve)]
     other_points = [_brief_point(point) for point in found.points if point.kind == _INFEASIBLE]
-    blocks = [f"{found.model.name}: {_spans(found.ranges)}"]
+    blocks = [f"{found.model.name}: {spans(found.ranges)}"]
     if curves:
         blocks.append(table([["curve", "period", "on", f"from ({a}, {b})", "to", "criticality"], *curves], 0))
     else:
@@ -172,7 +173,7 @@ def _brief_curve(curve: Curve, a: str, b: str) -> list[str]:
 
 
 def _point_row(point: Point) -> list[str]:
-    place = (number(value, 9) for value in point.params.values())
+    place = (number(value, digits=9) for value in point.params.values())
     return [words(point.type), str(point.period), words(point.kind), *place, number(point.coefficient)]
 
 
@@ -183,7 +184,7 @@ def _brief_point(point: Point) -> list[str]:
 def cycles_text(found: Cycles) -> str:
     count = len(found.cycles)
     counted = "1 cycle" if count == 1 else f"{count or 'no'} cycles"
-    blocks = [f"{found.model.name}: {counted} of period {found.period} found with {_spans(found.box, 4)}"]
+    blocks = [f"{found.model.name}: {counted} of period {found.period} found with {spans(found.box, digits=4)}"]
     numbered = list(enumerate(found.cycles, 1))
     feasible = [(k, cycle) for k, cycle in numbered if cycle.kind != _INFEASIBLE]
     others = [_brief_cycle(k, cycle) for k, cycle in numbered if cycle.kind == _INFEASIBLE]
@@ -191,7 +192,7 @@ def cycles_text(found: Cycles) -> str:
     for k, cycle in feasible[:_MOST_CYCLES]:
         points = cycle.points[: _MOST_POINTS if in_full else 1]
         blocks.append(f"{k}. {cycle.stability}; multipliers {numbers(cycle.multipliers)}")
-        blocks.append(table([[assignments(point, 10)] for point in points], 3))
+        blocks.append(table([[assignments(point, _FULL_DIGITS)] for point in points], indent=3))
     if not in_full:
         blocks.append("The JSON output has every point of every cycle.")
     return _joined([*blocks, _infeasible("cycles", others), _notes(found.notes)], "\n")

@@ -67,7 +67,8 @@ def read_ranges(words: Sequence[str]) -> dict[str, tuple[float, float]]:
 
 def read_axes(words: Sequence[str], cells: int = 250_000) -> dict[str, np.ndarray]:
     """Axes without a count share `cells` between them."""
-    form, axes = "name=LO:HI, name=LO:HI:N or name=LO:HI:N:log", {}
+    form = "name=LO:HI, name=LO:HI:N or name=LO:HI:N:log"
+    axes = {}
     if not words:
         raise JaxepiError(f"Give at least one axis: {form}.")
     usual = min(2000, max(2, round(cells ** (1 / len(words)))))

@@ -5,8 +5,8 @@ from __future__ import annotations
 import tomllib
 from typing import TYPE_CHECKING, Any
 
-from jaxepi import models
 from jaxepi.core.printing import number, paragraphs, table
+from jaxepi.models.files import FILES
 
 if TYPE_CHECKING:
     from jaxepi.core.model import Model
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def list_models() -> tuple[dict[str, Any], str]:
     # Read as plain TOML, so that the list does not wait for JAX.
-    files = {name: tomllib.loads(path.read_text(encoding="utf-8")) for name, path in models._FILES.items()}
+    files = {name: tomllib.loads(path.read_text(encoding="utf-8")) for name, path in FILES.items()}
     listed = [
         {"name": name, "title": file["title"], "state": file["state"], "params": file["params"]}
         for name, file in files.items()
@@ -24,9 +24,11 @@ def list_models() -> tuple[dict[str, Any], str]:
 
 
 def describe_model(model: Model) -> tuple[dict[str, Any], str]:
+    from jaxepi.core.model import definition_of
     from jaxepi.formats.typeset import equation_lines
 
-    about, equations = model._definition.about, equation_lines(model)
+    about = definition_of(model).about
+    equations = equation_lines(model)
     data = {
         "name": about.name,
         "title": about.title,

@@ -55,13 +55,15 @@ def models(options: Namespace) -> None:
         if options.toml:
             raise JaxepiError("--toml needs a model's name, as in: jaxepi models sis_treatment --toml")
         return show(options, *list_models())
+    from jaxepi.core.model import definition_of
+
     model = jaxepi.load_model(options.name)
     if not options.toml or options.json:
         return show(options, *describe_model(model))
-    if model._definition.about.language != "toml":
+    if definition_of(model).about.language != "toml":
         raise JaxepiError(f"{options.name} is not a TOML model, so it cannot be printed as one.")
     sys.stdout.flush()
-    sys.stdout.buffer.write(model._definition.about.source.encode())
+    sys.stdout.buffer.write(definition_of(model).about.source.encode())
 
 
 def orbit(options: Namespace) -> None:
@@ -69,7 +71,8 @@ def orbit(options: Namespace) -> None:
     result = jaxepi.orbit(_model(options), steps=options.steps, transient=options.transient)
     if out and out.suffix.lower() == ".csv":
         with writing(out) as path:
-            header, formats = ",".join(["t", *result.model.state]), ["%d"] + ["%s"] * len(result.model.state)
+            header = ",".join(["t", *result.model.state])
+            formats = ["%d"] + ["%s"] * len(result.model.state)
             np.savetxt(
                 path,
                 np.column_stack([result.t, result.states]),
@@ -111,7 +114,8 @@ def cycles(options: Namespace) -> None:
 
 
 def basins(options: Namespace) -> None:
-    axes, out = read_axes(options.axes, 90_000), options.out and check_output(options.out, (".h5", ".hdf5", *PICTURES))
+    axes = read_axes(options.axes, 90_000)
+    out = options.out and check_output(options.out, (".h5", ".hdf5", *PICTURES))
     stored = out if out and out.suffix.lower() not in PICTURES else None
     if stored:
         options.out = stored.with_suffix(".png")
@@ -132,11 +136,13 @@ def control(options: Namespace) -> None:
 
 def atlas(options: Namespace) -> None:
     from jaxepi.analysis.atlas import with_curves
+    from jaxepi.analysis.atlases import Atlas, contents_of
+    from jaxepi.classify.schedule import Budget
     from jaxepi.sweep import cluster, run
     from jaxepi.sweep.plan import Resources, make_plan
-    from jaxepi.sweep.schedule import Budget
 
-    axes, model = read_axes(options.axes), _model(options)
+    axes = read_axes(options.axes)
+    model = _model(options)
     if not options.out:
         raise JaxepiError("Say where the atlas goes, as in -o atlas.h5.")
     out = check_output(options.out)
@@ -151,7 +157,7 @@ def atlas(options: Namespace) -> None:
         plan = make_plan(
             model, axes, layers, Budget.checked(**_budget(options)), options.precision, resources, options.starts
         )
-        plan = with_curves(plan, options.curves, options.max_period)
+        plan = with_curves(model, plan, options.curves, options.max_period)
         if picture and picture.exists() and not options.force:
             if run.reusable(plan, out, force=False) or (
                 run.Parts(out).header.exists() and not _shows(picture, plan.recipe.digest)
@@ -161,10 +167,10 @@ def atlas(options: Namespace) -> None:
             elif not _shows(picture, plan.recipe.digest):
                 raise JaxepiError(f"{picture} exists. Use --force to replace it, --no-plot, or another output.")
         plotting = load_plotting_meanwhile() if picture else None
-        result = run.to_file(plan, out, options.force, progress=True)
+        result = Atlas(run.to_file(plan, out, options.force, progress=True))
     if picture and plotting:
         plotting.join()
-        _save(result, picture, result._recipe.digest)
+        _save(result, picture, contents_of(result).recipe.digest)
     shares = result.shares() if "regime" in result.layers else {}
     text = f"{math.prod(result.shape):,} cells are in {out}" + f", and their picture is {picture}" * bool(picture)
     rows = [[words(name), f"{share:7.2%}"] for name, share in shares.items()]
@@ -185,10 +191,16 @@ def _shows(picture: Path, digest: str) -> bool:
 
 
 def plot(options: Namespace) -> None:
+    from jaxepi.analysis.atlases import contents_of
+
     stored = jaxepi.open_atlas(options.atlas)
     out = check_output(options.out or Path(str(stored.path)).with_suffix(".png"), PICTURES)
     _save(
-        stored, out, stored._recipe.digest if not options.layer else "", layer=options.layer, at=read_values(options.at)
+        stored,
+        out,
+        contents_of(stored).recipe.digest if not options.layer else "",
+        layer=options.layer,
+        at=read_values(options.at),
     )
     missing = f"; the atlas is unfinished, and {stored.missing:,} cells are missing" * bool(stored.missing)
     show(options, {"picture": str(out), "missing": stored.missing}, f"Wrote {out}{missing}")

@@ -3,10 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
+
+from jaxepi.core.arrays import Arr
+
+Rows = TypeVar("Rows", bound=Iterable[Any])  # an array, or a tuple of them
 
 _SEAM = 1e-12  # share of a turn: a value this close below the upper end is the lower end, but for rounding
 _BALANCED = 1e-6  # length of a mean of unit vectors below which it has no direction
@@ -29,7 +35,7 @@ class Angles:
     def rows(self) -> list[int]:
         return [angle.row for angle in self.each]
 
-    def shortest(self, difference: Any, xp: Any = np) -> Any:
+    def shortest(self, difference: Rows, xp: ModuleType = np) -> Rows:
         """A difference of two states, taken the short way round each circle."""
         if not self:
             return difference
@@ -38,7 +44,7 @@ class Angles:
             rows[row] = rows[row] - turn * xp.floor(rows[row] / turn + 0.5)
         return _like(difference, rows, xp)
 
-    def wrapped(self, x: Any, xp: Any = np) -> Any:
+    def wrapped(self, x: Rows, xp: ModuleType = np) -> Rows:
         """The same state, with each angle in its usual range."""
         if not self:
             return x
@@ -48,7 +54,7 @@ class Angles:
             rows[row] = xp.where(inside < start + _SEAM * turn, start, inside)
         return _like(x, rows, xp)
 
-    def sized(self, sizes: Any, xp: Any = np) -> Any:
+    def sized(self, sizes: Rows, xp: ModuleType = np) -> Rows:
         """`sizes`, with a full turn as the size of each angle."""
         if not self:
             return sizes
@@ -57,7 +63,7 @@ class Angles:
             rows[row] = xp.full_like(rows[row], turn)
         return _like(sizes, rows, xp)
 
-    def phasors(self, x: Any, xp: Any = np) -> tuple[Any, ...]:
+    def phasors(self, x: Sequence[Arr] | Arr, xp: ModuleType = np) -> tuple[Arr, ...]:
         """The cosine and the sine of each angle, which have no seam."""
         phases = [2 * math.pi / turn * x[row] for row, _, turn in self.each]
         return tuple(part for phase in phases for part in (xp.cos(phase), xp.sin(phase)))
@@ -73,6 +79,14 @@ class Angles:
             found[row] = np.where(np.hypot(cosine, sine) > _BALANCED, direction, found[row])
         return self.wrapped(found)
 
+    def drift(self, shift: np.ndarray) -> np.ndarray:
+        """How far each state's mean has moved, from the change of the means that `mean` takes."""
+        states = len(shift) - 2 * len(self.each)
+        drift = np.abs(shift[:states])
+        for angle, cosine, sine in zip(self.each, shift[states::2], shift[states + 1 :: 2]):
+            drift[angle.row] = np.hypot(cosine, sine) * angle.turn / (2 * np.pi)
+        return drift
 
-def _like(original: Any, rows: list[Any], xp: Any) -> Any:
-    return tuple(rows) if isinstance(original, tuple) else xp.stack(rows)
+
+def _like(original: Rows, rows: Sequence[object], xp: ModuleType) -> Rows:
+    return cast(Rows, tuple(rows)) if isinstance(original, tuple) else xp.stack(rows)

@@ -8,6 +8,11 @@ import numbers
 from collections.abc import Iterable
 from types import ModuleType
 
+# In characters or names. The search for a near word takes quadratic time.
+_LONGEST_WORD = 100
+_MOST_COMPARED = 2000
+_LONGEST_LIST = 400
+
 
 class JaxepiError(ValueError):
     """Bad input. The message names the cause and the remedy."""
@@ -21,9 +26,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence with the nearest known word, or with the choices if none is near."""
     names = list(known)
     same_letters = [name for name in names if name.lower() == word.lower()]
-    if near := same_letters or difflib.get_close_matches(word[:100], names[:2000], n=1):
+    if near := same_letters or difflib.get_close_matches(word[:_LONGEST_WORD], names[:_MOST_COMPARED], n=1):
         return f"Did you mean '{near[0]}'?"
-    return f"Choose from: {shorten(', '.join(names), 400)}." if names else "There are none."
+    return f"Choose from: {shorten(', '.join(names), _LONGEST_LIST)}." if names else "There are none."
 
 
 def choose(word: str, known: Iterable[str], what: str) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-import uuid
+import secrets
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -33,7 +33,7 @@ def check_output(out: str | os.PathLike[str], suffixes: Collection[str] = ()) ->
 
 
 def _temporary(path: Path) -> Path:
-    return path.with_name(f".jaxepi-{uuid.uuid4().hex[:12]}.tmp")
+    return path.with_name(f".jaxepi-{secrets.token_hex(6)}.tmp")
 
 
 @contextmanager

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -13,16 +12,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxepi.core import names
 from jaxepi.core.errors import JaxepiError, shorten
-from jaxepi.tracing.cancellation import call_accurately
 
 MOST_STATES = 64
 
 # One scalar per state, or one array of lanes: each component stays contiguous, which is what vectorises.
 State = tuple[Array, ...]
-Function = Callable[[State, Mapping[str, Array]], Sequence[Any]]
+Function = Callable[[State, Mapping[str, Array]], Sequence[ArrayLike]]
+Value = float | Array  # traced, inside a JAX transformation
 
 
 @dataclass(frozen=True)
@@ -39,47 +39,24 @@ class About:
 
 @dataclass(frozen=True)
 class Flow:
-    """The differential equation that a map discretises."""
+    """How a differential equation becomes a map."""
 
-    rates: Function
     scheme: str
-    step: str
+    step: str  # the parameter that is the step size
+    wrap: Callable[[Function], Function] | None = None  # what is done to the scheme's step, as by XPPAUT's fold
 
 
 @dataclass(frozen=True, eq=False)
 class Definition:
-    """The part of a model that is compiled. It is hashed by identity, and shared by all copies made by `set`."""
+    """What the user wrote, without the values. It is hashed by identity, and shared by all copies made by `set`."""
 
-    function: Function
+    equations: Function  # the next state; with a `flow`, the rates
     states: tuple[str, ...]
     params: tuple[str, ...]
     about: About
     infected: tuple[str, ...] = ()
     incidence: Function | None = None
     flow: Flow | None = None
-
-    @cached_property
-    def infected_rows(self) -> tuple[int, ...]:
-        return tuple(self.states.index(name) for name in self.infected)
-
-    def apply(self, function: Function, x: State, values: Sequence[Any]) -> State:
-        """Call one of this model's functions, so that results have the dtype of `x`."""
-        dtype = x[0].dtype
-        params = {name: jnp.asarray(value, dtype) for name, value in zip(self.params, values)}
-        if self.flow and function is self.function:
-            # A scheme mends its rates itself, since it may differentiate them.
-            return tuple(jnp.asarray(y, dtype) for y in function(x, params))
-        return accurately(function, x, params, self.infected_rows)
-
-
-def accurately(function: Function, x: State, params: Mapping[str, Array], infected: Sequence[int] = ()) -> State:
-    """`function(x, params)` in the dtype of `x`, without the cancellation in 1 - exp(-x) and its relatives."""
-    states, dtype = len(x), x[0].dtype
-
-    def flat(*values: Array) -> list[Array]:
-        return [jnp.asarray(y, dtype) for y in function(values[:states], dict(zip(params, values[states:])))]
-
-    return tuple(map(jnp.asarray, call_accurately(flat, (*x, *params.values()), states, infected)))
 
 
 @jax.tree_util.register_pytree_node_class
@@ -92,10 +69,10 @@ class Model:
 
     __slots__ = ("_definition", "_start", "_values")
     _definition: Definition
-    _start: tuple[Any, ...]
-    _values: tuple[Any, ...]
+    _start: tuple[Value, ...]
+    _values: tuple[Value, ...]
 
-    def __init__(self, definition: Definition, start: Sequence[Any], values: Sequence[Any]) -> None:
+    def __init__(self, definition: Definition, start: Sequence[Value], values: Sequence[Value]) -> None:
         object.__setattr__(self, "_definition", definition)
         object.__setattr__(self, "_start", tuple(start))
         object.__setattr__(self, "_values", tuple(values))
@@ -118,7 +95,7 @@ class Model:
         """The states that carry infection; empty for a general map."""
         return self._definition.infected
 
-    def set(self, values: Mapping[str, Any] | None = None, /, **changes: Any) -> Model:
+    def set(self, values: Mapping[str, ArrayLike] | None = None, /, **changes: ArrayLike) -> Model:
         """A copy with other parameters or initial values: `m.set(beta=1.2, I=0.1)`, or `m.set({"lambda": 2})`."""
         merged = {**self.state, **self.params}
         for name, value in {**(values or {}), **changes}.items():
@@ -126,21 +103,21 @@ class Model:
         definition = self._definition
         return Model(definition, [merged[n] for n in definition.states], [merged[n] for n in definition.params])
 
-    def tree_flatten(self) -> tuple[tuple[Any, ...], Definition]:
+    def tree_flatten(self) -> tuple[tuple[Sequence[Value], Sequence[Value]], Definition]:
         return (self._start, self._values), self._definition
 
     @classmethod
-    def tree_unflatten(cls, definition: Definition, children: Any) -> Model:
+    def tree_unflatten(cls, definition: Definition, children: tuple[Sequence[Value], Sequence[Value]]) -> Model:
         return cls(definition, *children)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A model is immutable; model.set({name}=...) makes a changed copy.")
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Model, (self._definition, self._start, self._values)
 
     def __repr__(self) -> str:
-        def listed(values: Mapping[str, Any]) -> str:
+        def listed(values: Mapping[str, Value]) -> str:
             return ", ".join(f"{k}={v:.10g}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items())
 
         return f"Model {self.name}({listed(self.state)}; {listed(self.params)})"
@@ -155,8 +132,18 @@ def require_model(model: object) -> Model:
     return model
 
 
+def definition_of(model: Model) -> Definition:
+    """A function and not an attribute, since every attribute of a model is promised to users."""
+    return model._definition
+
+
+def values_of(model: Model) -> dict[str, float]:
+    """The parameters, and then the start."""
+    return {**model.params, **model.state}
+
+
 def resolve_name(model: Model, name: str) -> str:
-    definition = model._definition
+    definition = definition_of(model)
     known = definition.params + definition.states
     if definition.about.language == "xppaut":
         name = next((other for other in known if other.lower() == str(name).lower()), name)
@@ -179,9 +166,9 @@ def checked_value(name: str, value: Any) -> Any:
 
 
 def build_model(
-    function: Function,
-    state: Mapping[str, Any],
-    params: Mapping[str, Any],
+    equations: Function,
+    state: Mapping[str, object],
+    params: Mapping[str, object],
     about: About,
     infected: Sequence[str] = (),
     incidence: Function | None = None,
@@ -197,7 +184,7 @@ def build_model(
     if incidence is not None and not carriers:
         raise JaxepiError("An incidence needs infected states. List them in `infected`.")
     return Model(
-        Definition(function, tuple(state), tuple(params), about, carriers, incidence, flow),
+        Definition(equations, tuple(state), tuple(params), about, carriers, incidence, flow),
         [checked_value(*item) for item in state.items()],
         [checked_value(*item) for item in params.items()],
     )

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+
+from jaxepi.core.bifurcations import BIFURCATION_TYPES, POINT_TYPES
+
+DIGITS = 7  # significant ones, unless more or fewer are known
+_LINE = 110  # characters
 
 
-def number(value: Any, digits: int = 7) -> str:
+def number(value: complex | None, digits: int = DIGITS) -> str:
     if value is None:
         return "-"
     value = complex(value)
@@ -16,19 +20,27 @@ def number(value: Any, digits: int = 7) -> str:
     return f"{value.real + 0.0:.{digits}g}"
 
 
-def numbers(values: Iterable[Any], digits: int = 7) -> str:
+def numbers(values: Iterable[complex | None], digits: int = DIGITS) -> str:
     return ", ".join(number(value, digits) for value in values)
 
 
-def assignments(values: Mapping[str, float], digits: int = 7) -> str:
+def assignments(values: Mapping[str, float], digits: int = DIGITS) -> str:
     return ", ".join(f"{name} = {number(value, digits)}" for name, value in values.items())
+
+
+def spans(ranges: dict[str, tuple[float, float]], digits: int = DIGITS) -> str:
+    return ", ".join(
+        f"{name} from {number(low, digits)} to {number(high, digits)}" for name, (low, high) in ranges.items()
+    )
 
 
 def words(name: str | None) -> str:
     """A class as prose: "neimark_sacker" becomes "Neimark-Sacker"."""
-    special = {"neimark_sacker": "Neimark-Sacker", "disease_free": "disease-free", "chenciner": "Chenciner", None: "-"}
-    special |= {"fold_flip": "fold-flip", "fold_ns": "fold-NS", "flip_ns": "flip-NS", "double_ns": "double NS"}
-    return special.get(name) or str(name).replace("_", " ")
+    if name is None:
+        return "-"
+    if record := BIFURCATION_TYPES.get(name) or POINT_TYPES.get(name):
+        return record.words
+    return "disease-free" if name == "disease_free" else name.replace("_", " ")
 
 
 def table(rows: Sequence[Sequence[str]], indent: int = 2) -> str:
@@ -36,8 +48,13 @@ def table(rows: Sequence[Sequence[str]], indent: int = 2) -> str:
     return "\n".join(" " * indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
+def labelled(label: str, lines: Iterable[str]) -> list[list[str]]:
+    """Rows for a `table`, with the label beside the first line."""
+    return [["" if k else label, line] for k, line in enumerate(lines)]
+
+
 def paragraphs(notes: Iterable[str]) -> list[str]:
-    return [textwrap.fill(note, 110, subsequent_indent="  ") for note in notes]
+    return [textwrap.fill(note, _LINE, subsequent_indent="  ") for note in notes]
 
 
 class Printable:

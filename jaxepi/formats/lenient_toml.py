@@ -27,7 +27,8 @@ class Document:
 def read_document(text: str) -> Document:
     mended: list[str] = []
     lines: dict[tuple[str, str], int] = {}
-    table, awaited = "", ""
+    table = ""
+    awaited = ""
     for number, raw in enumerate(text.split("\n"), 1):
         line = raw.strip().strip("\u200b")
         if awaited:
@@ -37,7 +38,8 @@ def read_document(text: str) -> Document:
             table = header[1].strip().lower()
             line = f"[{_quoted(table)}]"
         elif match := _KEY.match(line):
-            key, value = match[1].strip(), line[match.end() :].strip()
+            key = match[1].strip()
+            value = line[match.end() :].strip()
             plain = key[1:-1] if key[0] in "\"'" else key
             if (table, plain) in lines:
                 raise JaxepiError(f"line {number}: '{shorten(plain)}' is already given on line {lines[table, plain]}.")

@@ -20,8 +20,11 @@ class Parser:
     """Recursive descent with the precedence of mathematics: -x^2 is -(x^2), and a^b^c is a^(b^c)."""
 
     def __init__(self, text: str, known: Collection[str]) -> None:
-        self.text, self.known = text, known
-        self.tokens, self.position, self.depth = tokenise(text), 0, 0
+        self.text = text
+        self.known = known
+        self.tokens = tokenise(text)
+        self.position = 0
+        self.depth = 0
 
     def parse(self) -> Node:
         node = self.expression()
@@ -51,7 +54,8 @@ class Parser:
         return node
 
     def chain(self, operand: Callable[[], Node], *signs: str) -> Node:
-        first, rest = operand(), []
+        first = operand()
+        rest = []
         while sign := self.take(*signs):
             rest.append((sign, operand()))
         return Chain(first, tuple(rest)) if rest else first
@@ -126,7 +130,8 @@ class Parser:
                     f"'{word}' is not a function. Write {word}*(...) for a product, and plain {word} for its value."
                 )
             self.fail(f"Unknown function '{word}'. {suggest(token.text, sorted(ARITY))}", token)
-        found, wanted = self.arguments(), ARITY[function]
+        found = self.arguments()
+        wanted = ARITY[function]
         if len(found) != wanted and not (function in ("min", "max") and len(found) > 2):
             self.fail(
                 f"{function} takes {wanted} argument{'s' * (wanted > 1)}, not {len(found)}. "
@@ -159,7 +164,8 @@ class Parser:
     def explain(self, word: str) -> str:
         if (timed := re.fullmatch(r"(.+?)_?[ntk]", word)) and timed[1] in self.known and word[-1] not in self.known:
             return f"Write plain {timed[1]} for its current value."
-        factors, rest = [], word
+        factors = []
+        rest = word
         while rest and len(word) < 40:
             start = max((name for name in self.known if rest.startswith(name)), key=len, default=None)
             if start is None:
@@ -171,8 +177,10 @@ class Parser:
         return f"{suggest(word, self.known)} A new parameter needs a value."
 
     def unexpected(self) -> NoReturn:
-        token, before = self.next, self.tokens[self.position - 1]
-        left, right = shorten(before.text, 20), shorten(token.text, 20)
+        token = self.next
+        before = self.tokens[self.position - 1]
+        left = shorten(before.text, 20)
+        right = shorten(token.text, 20)
         if token.kind == "bad":
             self.fail(token.text)
         if token.text == "," and before.kind == "number":

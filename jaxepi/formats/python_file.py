@@ -12,7 +12,7 @@ from pathlib import Path
 import jax
 
 from jaxepi.core.errors import JaxepiError, choose
-from jaxepi.core.model import Model
+from jaxepi.core.model import Model, definition_of
 
 
 def load_python(path: Path, name: str | None) -> Model:
@@ -22,12 +22,12 @@ def load_python(path: Path, name: str | None) -> Model:
     if name is None and len({id(model) for model in found.values()}) > 1:
         raise JaxepiError(f"{path} holds several models: {', '.join(found)}. Name one, as in {path}:{min(found)}.")
     model = found[choose(name or next(iter(found)), found, f"model in {path}:")]
-    definition = model._definition
+    definition = definition_of(model)
     if definition.about.language != "python":
         return model
     # The whole file is kept, since the function alone would leave out its helpers.
     about = replace(definition.about, source=path.read_text(errors="replace"))
-    return Model(replace(definition, about=about), model._start, model._values)
+    return Model(replace(definition, about=about), list(model.state.values()), list(model.params.values()))
 
 
 def _run(path: Path) -> dict[str, object]:

@@ -44,7 +44,8 @@ SPECIAL = {"erf": "erf", "erfc": "erfc", "lgamma": "gammaln"}
 # These are functions only in a model that gives the word no meaning of its own.
 UNRESERVED = frozenset({*SPECIAL, "heav", "flr", "not"})
 # XPPAUT's own arithmetic, which is put into a tree but cannot be typed.
-XPPAUT_MOD, XPPAUT_DIVISOR = "xppmod", "nonzero"
+XPPAUT_MOD = "xppmod"
+XPPAUT_DIVISOR = "nonzero"
 ARITY = dict.fromkeys([*ELEMENTARY, *SPECIAL, "heav", "not"], 1) | {
     "min": 2,
     "max": 2,

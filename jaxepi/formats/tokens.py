@@ -52,7 +52,9 @@ def fail(text: str, column: int, problem: str) -> NoReturn:
 
 def tokenise(text: str) -> list[Token]:
     """The tokens, then an "end". An unreadable character is a "bad" token, so that errors come in reading order."""
-    plain, tokens, column = text.translate(_LOOKALIKES), [], 0
+    plain = text.translate(_LOOKALIKES)
+    tokens = []
+    column = 0
     while column < len(plain):
         match = _TOKEN.match(plain, column)
         if match is None:

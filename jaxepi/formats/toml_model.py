@@ -9,13 +9,13 @@ from typing import Any, TypeVar
 from jaxepi.core import names
 from jaxepi.core.errors import JaxepiError, choose, shorten
 from jaxepi.core.model import MOST_STATES, About, Function, Model, build_model, checked_value
-from jaxepi.core.schemes import discretise
 from jaxepi.formats.equations import link
 from jaxepi.formats.evaluate import read_number
 from jaxepi.formats.lenient_toml import read_document
 from jaxepi.formats.parser import Parser
 from jaxepi.formats.syntax import Node, Number
 from jaxepi.formats.tokens import tokenise
+from jaxepi.system.schemes import checked_flow
 
 T = TypeVar("T")
 
@@ -28,7 +28,8 @@ _LEFT_SIDES = {"map": r"(.+?)(?:['′]|_next|_?[({\[] ?[nt] ?\+ ?1 ?[)}\]])", "r
 
 def parse_toml(text: str, name: str) -> Model:
     file = _File(text)
-    state, params = file.read("state", _value), file.read("params", _value)
+    state = file.read("state", _value)
+    params = file.read("params", _value)
     if not state:
         raise JaxepiError("there are no states. Add a [state] table with the initial value of each, as in S = 0.95.")
     if len(state) > MOST_STATES:
@@ -48,9 +49,8 @@ def parse_toml(text: str, name: str) -> Model:
     if "rates" in file.tables:
         if "step" not in file.settings and "h" not in params:
             raise JaxepiError('[rates] needs a step size. Add step = "h" at the top, and h = 0.1 to [params].')
-        function, flow = discretise(
-            equations("rates", state), file.text("scheme", "euler"), file.text("step", "h"), params
-        )
+        function = equations("rates", state)
+        flow = checked_flow(file.text("scheme", "euler"), file.text("step", "h"), params)
     elif file.settings.keys() & {"scheme", "step"}:
         raise JaxepiError("scheme and step go with [rates]. Remove them, or rename [map] if it holds rates.")
     else:

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from jaxepi.core import names
-from jaxepi.core.model import Model
+from jaxepi.core.model import Model, definition_of
 from jaxepi.formats.equations import Equations
 from jaxepi.formats.syntax import COMPARISONS, Call, Chain, Name, Node, Number
 
@@ -71,7 +71,9 @@ class _Writer:
         return text
 
     def call(self, node: Call) -> str:
-        function, first, last = node.function, node.arguments[0], node.arguments[-1]
+        function = node.function
+        first = node.arguments[0]
+        last = node.arguments[-1]
         if function == "neg":
             return "-" + self.write(first, _PRODUCT)
         if function == "^":
@@ -88,9 +90,10 @@ class _Writer:
 
 def equation_lines(model: Model, latex: bool = False) -> list[str]:
     """One line for each named term and each state; none for a model written in Python."""
-    definition, writer = model._definition, _Writer(latex)
+    definition = definition_of(model)
+    writer = _Writer(latex)
     flow = definition.flow
-    equations = flow.rates if flow else definition.function
+    equations = definition.equations
     if not isinstance(equations, Equations):
         return []
     lines = [f"{writer.name(name)} = {writer.write(node)}" for name, node in equations.terms.items()]

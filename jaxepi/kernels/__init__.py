@@ -3,9 +3,9 @@
 A state `x` is an array in the order of `model.state`, or a mapping from names. It defaults to the model's start.
 """
 
+from jaxepi.kernels._coefficients import flip_coefficient, fold_coefficient, neimark_sacker_coefficient
 from jaxepi.kernels._dynamics import jacobian, lyapunov, orbit, step
 from jaxepi.kernels._fixed_point import fixed_point
-from jaxepi.kernels._normal_forms import flip_coefficient, fold_coefficient, neimark_sacker_coefficient
 
 __all__ = [
     "fixed_point",

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from jaxepi.core.errors import JaxepiError, whole_number
-from jaxepi.core.model import Model, State, require_model
-from jaxepi.kernels._lanes import LaneMap
-from jaxepi.kernels._tangents import best_estimate, bump, tangent_method
+from jaxepi.core.model import Model, State, definition_of, require_model
+from jaxepi.lanes.maps import LaneMap
+from jaxepi.lanes.tangents import best_estimate, bump, tangent_method
+from jaxepi.system.lowering import lower
+
+StateLike = ArrayLike | Sequence[ArrayLike] | Mapping[str, ArrayLike]
 
 
-def as_state(model: Model, x: Any) -> Array:
-    start = require_model(model)._start
+def as_state(model: Model, x: StateLike | None) -> Array:
+    start = tuple(require_model(model).state.values())
     if isinstance(x, Mapping):
-        x = model.set(x)._start
+        x = tuple(model.set(x).state.values())
     vector = jnp.atleast_1d(jnp.asarray(start if x is None else x))
     if vector.shape != (len(start),):
         raise JaxepiError(
@@ -29,8 +33,9 @@ def as_state(model: Model, x: Any) -> Array:
 
 
 def lane_map(model: Model) -> LaneMap:
-    definition = model._definition
-    return LaneMap(lambda x: definition.apply(definition.function, x, model._values), len(definition.states))
+    system = lower(definition_of(model))
+    values = tuple(model.params.values())
+    return LaneMap(lambda x: system.step(x, values), len(system.states))
 
 
 @jax.jit
@@ -38,12 +43,12 @@ def advance(model: Model, x: Array) -> Array:
     return jnp.stack(lane_map(model).step(tuple(x)))
 
 
-def step(model: Model, x: Any = None) -> Array:
+def step(model: Model, x: StateLike | None = None) -> Array:
     """The next state, of shape (states,)."""
     return advance(model, as_state(model, x))
 
 
-def jacobian(model: Model, x: Any = None) -> Array:
+def jacobian(model: Model, x: StateLike | None = None) -> Array:
     """The matrix of d(next state i)/d(state j) at `x`, by automatic differentiation."""
     return _jacobian(model, as_state(model, x))
 
@@ -51,7 +56,7 @@ def jacobian(model: Model, x: Any = None) -> Array:
 _jacobian = jax.jit(jax.jacfwd(advance, argnums=1))
 
 
-def orbit(model: Model, x: Any = None, *, steps: int, transient: int = 0) -> Array:
+def orbit(model: Model, x: StateLike | None = None, *, steps: int, transient: int = 0) -> Array:
     """The state after `transient` steps and the `steps` states that follow: shape (steps + 1, states)."""
     return _orbit(model, as_state(model, x), whole_number(transient, "transient", 0), whole_number(steps, "steps", 0))
 
@@ -68,7 +73,7 @@ def _orbit(model: Model, x: Array, transient: int, steps: int) -> Array:
     return jnp.concatenate([jnp.stack(first)[None], jnp.stack(later, axis=-1)])
 
 
-def lyapunov(model: Model, x: Any = None, *, transient: int = 1000, steps: int = 2000) -> Array:
+def lyapunov(model: Model, x: StateLike | None = None, *, transient: int = 1000, steps: int = 2000) -> Array:
     """All Lyapunov exponents, largest first, as natural logarithms per step.
 
     Drops `transient` steps and measures `steps`. A regular orbit gets a weighted Birkhoff average, which converges
@@ -80,20 +85,27 @@ def lyapunov(model: Model, x: Any = None, *, transient: int = 1000, steps: int =
     return _lyapunov(model, as_state(model, x), *counts)
 
 
+class _Run(NamedTuple):
+    x: State
+    tangents: object
+    plain: Array  # the sums of their growth
+    weighted: Array
+
+
 @partial(jax.jit, static_argnums=(2, 3))
 def _lyapunov(model: Model, x: Array, transient: int, steps: int) -> Array:
     f = lane_map(model)
     method = tangent_method(f, (jnp.ones((), x.dtype),) * f.size, jnp.log)
     weights = bump((jnp.arange(steps, dtype=x.dtype) + 0.5) / steps)
 
-    def measure(carry: Any, weight: Array) -> tuple[Any, None]:
-        y, tangents, plain, weighted = carry
-        y, tangents = method.advance(y, tangents)
-        tangents, growth = method.renormalise(tangents)
-        growth = jnp.stack(growth)
-        return (y, tangents, plain + growth, weighted + weight * growth), None
+    def measure(run: _Run, weight: Array) -> tuple[_Run, None]:
+        y, tangents = method.advance(run.x, run.tangents)
+        tangents, parts = method.renormalise(tangents)
+        growth = jnp.stack(parts)
+        return _Run(y, tangents, run.plain + growth, run.weighted + weight * growth), None
 
     zero = jnp.zeros_like(x)
-    (y, _, plain, weighted), _ = lax.scan(measure, (_skip(f, x, transient), method.start(), zero, zero), weights)
-    plain, weighted = method.exponents(tuple(plain / steps)), method.exponents(tuple(weighted / weights.sum()))
+    (y, _, plain, weighted), _ = lax.scan(measure, _Run(_skip(f, x, transient), method.start(), zero, zero), weights)
+    plain = method.exponents(tuple(plain / steps))
+    weighted = method.exponents(tuple(weighted / weights.sum()))
     return jnp.where(jnp.isfinite(jnp.stack(y)).all(), best_estimate(plain, weighted, steps, jnp), jnp.nan)

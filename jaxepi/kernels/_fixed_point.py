@@ -3,20 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxepi.core.model import Model
-from jaxepi.kernels._dynamics import advance, as_state
-from jaxepi.kernels._matrices import solve_one
+from jaxepi.core.tolerances import FIXED_POWER, HAIR_POWER, SOLVED_POWER
+from jaxepi.kernels._dynamics import StateLike, advance, as_state
+from jaxepi.lanes.matrices import solve_one
 
 _STEEPEST = 1e4  # beside a steeper direction than this, an ordinary one would pass for conserved
+_NULL = 30  # units in the last place: a singular value of J - I that is rounding
+# A second point, unrelated to the first: each state is stretched by about this much, more or less, and shifted.
+_STRETCH = 1.1
+_STRETCH_SPREAD = 0.3
+_SHIFT = 0.01  # as a share of the largest state
+_MOST_ITERATIONS = 100  # damped steps from a poor guess are short
+_HALVINGS = 8  # of a step, that damping tries
+_LEAST_UNIT_POWER = 0.25  # of eps, times the guess: a smaller state's steps are measured against this
+_CONVERGED_POWER = 0.45  # of eps: the longest last step, which a double root needs
 
 
-def fixed_point(model: Model, x: Any = None) -> Array:
+def fixed_point(model: Model, x: StateLike | None = None) -> Array:
     """The equilibrium that damped Newton iteration reaches from `x`, stable or not; NaN if it reaches none.
 
     Derivatives come from the implicit function theorem, so they do not depend on the iteration. Conserved linear
@@ -28,14 +38,24 @@ def fixed_point(model: Model, x: Any = None) -> Array:
 def conserved_directions(model: Model, x: Array) -> Array:
     """The projector onto the totals that the map conserves: those that J - I annihilates at two unrelated points."""
     points = jnp.stack(
-        [x, x * (1.1 + 0.3 * jnp.sin(1.0 + jnp.arange(len(x), dtype=x.dtype))) + 0.01 * jnp.abs(x).max()]
+        [
+            x,
+            x * (_STRETCH + _STRETCH_SPREAD * jnp.sin(1.0 + jnp.arange(len(x), dtype=x.dtype)))
+            + _SHIFT * jnp.abs(x).max(),
+        ]
     )
     J = jax.vmap(jax.jacfwd(advance, 1), (None, 0))(model, points)
     directions, singular, _ = jnp.linalg.svd(
         jnp.nan_to_num(jnp.hstack(J - jnp.eye(len(x), dtype=x.dtype))), full_matrices=False
     )
-    null = singular < 30 * jnp.finfo(x.dtype).eps * jnp.clip(singular[0], 1, _STEEPEST)
+    null = singular < _NULL * jnp.finfo(x.dtype).eps * jnp.clip(singular[0], 1, _STEEPEST)
     return (directions * null) @ directions.T
+
+
+class _Search(NamedTuple):
+    iterations: Array
+    x: Array
+    length: Array  # of the last step, relative
 
 
 @jax.jit
@@ -47,25 +67,33 @@ def _fixed_point(model: Model, guess: Array) -> Array:
         return advance(model, x) - x + projector @ (x - guess)
 
     def newton(g: Callable[[Array], Array], x: Array) -> Array:
-        def improve(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            count, x, _ = carry
-            J, unit = jax.jacfwd(g)(x), jnp.abs(x) + eps**0.25 * jnp.abs(guess).max() + eps**2
+        def improve(search: _Search) -> _Search:
+            x = search.x
+            J = jax.jacfwd(g)(x)
+            unit = jnp.abs(x) + eps**_LEAST_UNIT_POWER * jnp.abs(guess).max() + eps**HAIR_POWER
 
             def correction(y: Array) -> Array:
                 return jnp.where((g(y) == 0).all(), 0, -solve_one(J, g(y)))
 
             # Damping is judged by the next correction (Deuflhard's test), which no choice of units can bias.
-            step, fractions = correction(x), 0.5 ** jnp.arange(8, dtype=x.dtype)
+            step = correction(x)
+            fractions = 0.5 ** jnp.arange(_HALVINGS, dtype=x.dtype)
             left = jax.vmap(lambda t: jnp.linalg.norm(correction(x + t * step)))(fractions)
             fraction = fractions[jnp.argmax(left <= jnp.linalg.norm(step))]
-            return count + 1, x + fraction * step, jnp.abs(step / unit).max()
+            return _Search(search.iterations + 1, x + fraction * step, jnp.abs(step / unit).max())
 
-        start = jnp.int32(0), x, jnp.full((), jnp.inf, x.dtype)
-        _, x, length = lax.while_loop(lambda c: (c[0] < 100) & (c[2] > eps**0.7), improve, start)
+        def goes_on(search: _Search) -> Array:
+            return (search.iterations < _MOST_ITERATIONS) & (search.length > eps**SOLVED_POWER)
+
+        start = _Search(jnp.int32(0), x, jnp.full((), jnp.inf, x.dtype))
+        _, x, length = lax.while_loop(goes_on, improve, start)
         # Where the Jacobian is huge every step is small, so the residual must be small too.
         moved = advance(lax.stop_gradient(model), x) - x
-        holds = (jnp.abs(moved) <= eps**0.4 * (jnp.abs(x) + eps**0.25 * jnp.abs(guess).max()) + eps**2).all()
-        return jnp.where((length <= eps**0.45) & holds, x, jnp.nan)
+        holds = (
+            jnp.abs(moved)
+            <= eps**FIXED_POWER * (jnp.abs(x) + eps**_LEAST_UNIT_POWER * jnp.abs(guess).max()) + eps**HAIR_POWER
+        ).all()
+        return jnp.where((length <= eps**_CONVERGED_POWER) & holds, x, jnp.nan)
 
     def tangent_solve(g: Callable[[Array], Array], y: Array) -> Array:
         return solve_one(jax.jacfwd(g)(y), jnp.eye(len(y), dtype=y.dtype)) @ y

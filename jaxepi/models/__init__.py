@@ -6,15 +6,14 @@ Each is an ordinary equation file in this folder, so a user's model is treated e
 from __future__ import annotations
 
 from functools import cache as _cache
-from pathlib import Path as _Path
 from typing import TYPE_CHECKING
 
 from jaxepi.core.errors import suggest as _suggest
+from jaxepi.models.files import FILES as _FILES
 
 if TYPE_CHECKING:
     from jaxepi.core.model import Model
 
-_FILES = {path.stem: path for path in sorted(_Path(__file__).parent.glob("*.toml"))}
 __all__ = list(_FILES)
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import patheffects
@@ -16,6 +16,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import offset_copy
 
+from jaxepi.core import palette
 from jaxepi.core.classes import Regime
 from jaxepi.core.printing import words
 from jaxepi.plot import style
@@ -23,18 +24,20 @@ from jaxepi.plot.curves import overlay
 from jaxepi.plot.fields import BASINS, Classes, Scalars, field, keys
 from jaxepi.plot.gaps import patches, shade
 from jaxepi.plot.view import View, is_even, is_logarithmic
-
-if TYPE_CHECKING:
-    from jaxepi.analysis.basins import Basins
-    from jaxepi.store.atlas import Atlas
+from jaxepi.results.attractor import Basin
+from jaxepi.store.contents import Contents
 
 _HATCH: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.25", "hatch": "////", "lw": 0}
 # In inches. A fixed layout draws in half the time of a constrained one.
-_PANEL, _LEFT, _RIGHT, _BELOW, _ABOVE = 3.9, 0.75, 0.25, 1.5, 0.7
+_PANEL = 3.9
+_LEFT = 0.75
+_RIGHT = 0.25
+_BELOW = 1.5
+_ABOVE = 0.7
 _SHADES = 255
 
 
-def draw_atlas(atlas: Atlas, layer: str | None, at: Mapping[str, float], ax: Axes | None) -> Figure:
+def draw_atlas(atlas: Contents, layer: str | None, at: Mapping[str, float], ax: Axes | None) -> Figure:
     view = View(atlas, at)
     usual = [name for name in ("regime", "lyapunov", "stability", "attractor_count") if view.has(name)] or atlas.layers[
         :1
@@ -48,19 +51,20 @@ def draw_atlas(atlas: Atlas, layer: str | None, at: Mapping[str, float], ax: Axe
     return style.figure_of(panels[0])
 
 
-def draw_basins(basins: Basins, ax: Axes | None) -> Figure:
-    view = View(basins.atlas, {})
-    shown, flat = field(view, "attractor"), len(view.axes) == 2
+def draw_basins(atlas: Contents, attractors: Sequence[Basin], samples: Sequence[np.ndarray], ax: Axes | None) -> Figure:
+    view = View(atlas, {})
+    shown = field(view, "attractor")
+    flat = len(view.axes) == 2
     assert isinstance(shown, Classes)
-    for k, item in enumerate(basins.attractors[: len(BASINS)], 1):
+    for k, item in enumerate(attractors[: len(BASINS)], 1):
         name = f"period {item.period}" if item.period > 1 else words(item.regime)
         shown.legend[k] = f"{k}: {name}, {item.fraction:.1%}", shown.legend[k][1]
     ax = ax or (_plane_panels(view, 1) if flat else _line_panels(view, [shown]))[0]
     (_plane if flat else _line)(ax, view, "attractor", shown)
-    rows = [list(basins.atlas._recipe.state).index(name) for name in view.axes]
-    for k, (item, states) in enumerate(zip(basins.attractors[:8] if flat else (), basins._samples), 1):
+    rows = [list(atlas.recipe.state).index(name) for name in view.axes]
+    for k, (item, states) in enumerate(zip(attractors[:8] if flat else (), samples), 1):
         points = states[:, rows]
-        ax.plot(*points.T, "o", ms=3.5 if item.period else 0.7, mew=0, color=style.INK, rasterized=not item.period)
+        ax.plot(*points.T, "o", ms=3.5 if item.period else 0.7, mew=0, color=palette.INK, rasterized=not item.period)
         ax.annotate(str(k), points[points[:, 1].argmax()], (3, 3), textcoords="offset points", fontsize=9)
     return style.figure_of(ax)
 
@@ -68,12 +72,13 @@ def draw_basins(basins: Basins, ax: Axes | None) -> Figure:
 def _heading(view: View, most: int) -> str:
     unfinished = f"  (unfinished: {view.missing.mean():.0%} missing)" if view.atlas.missing else ""
     values = style.settings_text(view.values, most)
-    return f"{style.plain(view.atlas._recipe.model)}{':  ' * bool(values)}{values}{unfinished}"
+    return f"{style.plain(view.atlas.recipe.model)}{':  ' * bool(values)}{values}{unfinished}"
 
 
 def _plane_panels(view: View, count: int) -> list[Axes]:
     below = _BELOW + 0.35 * bool(view.atlas.curves)
-    pitch, height = _LEFT + _PANEL + _RIGHT, below + _PANEL + _ABOVE
+    pitch = _LEFT + _PANEL + _RIGHT
+    height = below + _PANEL + _ABOVE
     figure = style.new_figure(count * pitch, height, layout=None)
     heading = _heading(view, 9) if count > 1 else "\n".join(_heading(view, 7).split(":  ", 1))
     figure.suptitle(heading, y=1 - 0.08 / height, fontsize=10 if count > 1 else 8)
@@ -91,9 +96,10 @@ def _line_panels(view: View, fields: list[Classes | Scalars]) -> list[Axes]:
     return list(figure.subplots(len(fields), squeeze=False, height_ratios=heights)[:, 0])
 
 
-def _colours(view: View, shown: Classes | Scalars) -> np.ndarray:
+def cell_colours(view: View, shown: Classes | Scalars) -> np.ndarray:
     if isinstance(shown, Classes):
-        palette, index = to_rgba_array([colour for _, colour in shown.legend]), shown.cells
+        palette = to_rgba_array([colour for _, colour in shown.legend])
+        index = shown.cells
     else:
         scale = shown.colours(np.linspace(0, 1, _SHADES))
         palette = np.vstack([scale, to_rgba_array([kind.colour for kind in shown.gaps])])
@@ -130,7 +136,7 @@ def _legend(ax: Axes, handles: list[Any], columns: int, drop: float) -> None:
 
 def _plane(ax: Axes, view: View, layer: str, shown: Classes | Scalars) -> None:
     (across, x), (up, y) = view.axes.items()
-    colours = _colours(view, shown).transpose(1, 0, 2)
+    colours = cell_colours(view, shown).transpose(1, 0, 2)
     if is_even(x) and is_even(y):
         extent = tuple(end for v in (x, y) for end in (1.5 * v[0] - 0.5 * v[1], 1.5 * v[-1] - 0.5 * v[-2]))
         ax.imshow(colours, origin="lower", extent=extent, aspect="auto", interpolation="nearest")
@@ -150,13 +156,13 @@ def _plane(ax: Axes, view: View, layer: str, shown: Classes | Scalars) -> None:
         hatch.set(edgecolor=(0, 0, 0, 0.45), linewidth=0)
         handles.append(Patch(label="goes negative", **_HATCH))
     if layer in ("regime", "period") and view.has("period") and view.has("regime"):
-        _label_periods(ax, view)
+        label_periods(ax, view)
     drawn_exactly = any(curve.type == "transcritical" for curve in view.atlas.curves)
     if layer in ("stability", "r0", "endemic_count") and view.has("r0") and not drawn_exactly:
         r0 = view.read("r0")
         if (r0 < 1).any() and (r0 > 1).any():
-            ax.contour(x, y, r0.T, [1], colors=style.INK, linewidths=1.1, linestyles="dashed")
-            handles.append(Line2D([], [], color=style.INK, ls="dashed", lw=1.1, label="$R_0 = 1$"))
+            ax.contour(x, y, r0.T, [1], colors=palette.INK, linewidths=1.1, linestyles="dashed")
+            handles.append(Line2D([], [], color=palette.INK, ls="dashed", lw=1.1, label="$R_0 = 1$"))
     if not view.fixed:
         # Only the regimes have room for the curves of cycles.
         handles += overlay(ax, view.atlas.curves, view.atlas.points, 1024 if layer in ("regime", "period") else 1)
@@ -183,7 +189,7 @@ def _edges(values: np.ndarray) -> np.ndarray:
     return np.exp(edges) if is_logarithmic(values) else edges
 
 
-def _label_periods(ax: Axes, view: View) -> None:
+def label_periods(ax: Axes, view: View) -> None:
     """Write its period at the deepest point of each of the largest periodic regions."""
     from scipy import ndimage
 
@@ -211,11 +217,11 @@ def _line(ax: Axes, view: View, layer: str, shown: Classes | Scalars) -> None:
     ((name, x),) = view.axes.items()
     edges = _edges(x) if len(x) > 1 else x + np.array([-0.5, 0.5])
     if isinstance(shown, Classes):
-        ax.pcolormesh(edges, [0, 1], _colours(view, shown)[None], rasterized=True)
+        ax.pcolormesh(edges, [0, 1], cell_colours(view, shown)[None], rasterized=True)
         ax.set_yticks([])
         handles = _handles(view, shown)
     else:
-        ax.plot(x, shown.values, color=style.BLUE, lw=0.8, marker="." if len(x) < 50 else "")
+        ax.plot(x, shown.values, color=palette.BLUE, lw=0.8, marker="." if len(x) < 50 else "")
         if hasattr(shown.norm, "vcenter"):
             ax.axhline(shown.norm.vcenter, color="0.5", lw=0.6)
         handles = shade(ax, edges, {kind: cells & ~view.missing for kind, cells in shown.gaps.items()})

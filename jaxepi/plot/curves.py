@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import patheffects
@@ -12,19 +12,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from jaxepi.core import palette
+from jaxepi.core.bifurcations import BIFURCATION_TYPES, POINT_TYPES
+from jaxepi.core.model import Model
 from jaxepi.core.printing import words
-from jaxepi.core.skeleton import Curve, Point
 from jaxepi.plot import style
-
-if TYPE_CHECKING:
-    from jaxepi.analysis.curves import Curves
-
-COLOURS = {"fold": "#00704F", "transcritical": style.BLUE, "flip": "#A8327F", "neimark_sacker": style.INK}
-CODES = {"cusp": "CP", "generalized_flip": "GPD", "chenciner": "CH", "fold_flip": "LPPD"} | {
-    "fold_ns": "LPNS",
-    "flip_ns": "PDNS",
-    "double_ns": "NSNS",
-}
+from jaxepi.results.skeleton import Curve, Point, Skeleton
 
 
 def overlay(
@@ -34,7 +27,8 @@ def overlay(
     handles: dict[str, Any] = {}
     halo = [patheffects.withStroke(linewidth=2.2, foreground="white", alpha=0.75)]
     for curve in (c for c in curves if c.period <= max_period):
-        (x, y), colour = curve.params.values(), COLOURS[curve.type]
+        (x, y) = curve.params.values()
+        colour = BIFURCATION_TYPES[curve.type].look.curve_colour
         main = curve.borders_sink & np.array([kind != "infeasible" for kind in curve.kind])
         looks = [
             (a and b, "subcritical" in pair)
@@ -42,7 +36,8 @@ def overlay(
         ]
         for (bold, dashed), run in itertools.groupby(range(len(looks)), looks.__getitem__):
             steps = list(run)
-            part, width = slice(steps[0], steps[-1] + 2), 1.4 if curve.period == 1 else 0.7
+            part = slice(steps[0], steps[-1] + 2)
+            width = 1.4 if curve.period == 1 else 0.7
             if bold or faint:
                 effects = halo if bold and curve.period == 1 else []
                 ax.plot(
@@ -64,14 +59,14 @@ def overlay(
         if point.period <= max_period and (faint or (point.kind != "infeasible" and abs(point.multipliers[0]) < 1.001)):
             across, up = point.params.values()
             at = across, up
-            ax.plot(*at, "o", ms=4.5 if point.period == 1 else 2.5, mfc="white", mec=style.INK, mew=0.9, zorder=7)
+            ax.plot(*at, "o", ms=4.5 if point.period == 1 else 2.5, mfc="white", mec=palette.INK, mew=0.9, zorder=7)
             place = (ax.transData + ax.transAxes.inverted()).transform(at)
             if len(taken) < 16 and all((np.abs(place - other) > (0.1, 0.045)).any() for other in taken):
                 taken.append(place)
                 side = "right" if place[0] > 0.88 else "left"
                 offset = (-4 if side == "right" else 4, -10 if place[1] > 0.95 else 3)
                 ax.annotate(
-                    CODES.get(point.type, point.type),
+                    POINT_TYPES[point.type].code,
                     at,
                     offset,
                     textcoords="offset points",
@@ -83,14 +78,12 @@ def overlay(
     return [handles[key] for key in sorted(handles)]
 
 
-def draw_curves(found: Curves, ax: Axes | None) -> Figure:
-    (a, across), (b, up) = found.ranges.items()
+def draw_curves(model: Model, ranges: Mapping[str, tuple[float, float]], found: Skeleton, ax: Axes | None) -> Figure:
+    (a, across), (b, up) = ranges.items()
     if ax is None:
         ax = style.axes_or_new(None, 6.6, 5.8)
-        others = {name: value for name, value in found.model.params.items() if name not in found.ranges}
-        ax.set_title(
-            f"{style.plain(found.model.name)}{':  ' * bool(others)}{style.settings_text(others, 5)}", fontsize=10
-        )
+        others = {name: value for name, value in model.params.items() if name not in ranges}
+        ax.set_title(f"{style.plain(model.name)}{':  ' * bool(others)}{style.settings_text(others, 5)}", fontsize=10)
     ax.set(xlim=across, ylim=up, xlabel=style.symbol(a), ylabel=style.symbol(b))
     if handles := overlay(ax, found.curves, found.points, faint=True):
         ax.legend(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import patheffects
@@ -12,30 +13,34 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from jaxepi.core import palette
+from jaxepi.core.bifurcations import BIFURCATION_TYPES
+from jaxepi.core.model import Model
 from jaxepi.core.printing import words
 from jaxepi.plot import style
 from jaxepi.plot.gaps import TRAPPED, Gaps, orbit_gaps, shade, without
 from jaxepi.plot.orbit import legend_above
-
-if TYPE_CHECKING:
-    from jaxepi.analysis.scan import Scan
+from jaxepi.results.bifurcation import Bifurcation, Branch, Columns
 
 _ROWS = 1100
-_MARKS = {
-    "fold": ("LP", "s", style.GREEN),
-    "transcritical": ("TC", "D", style.PURPLE),
-    "flip": ("PD", "o", style.ORANGE),
-    "neimark_sacker": ("NS", "^", style.VERMILION),
-    "border_collision": ("BC", "P", style.SKY),
-}
 
 
-def draw_diagram(scan: Scan, state: str, orbits: np.ndarray, ax: Axes | None) -> Figure:
-    row, lower = list(scan.model.state).index(state), None
-    fates = scan._columns.fates
-    gaps = orbit_gaps(fates.lyapunov[0], fates.regime, fates.trapped)
+class Diagram(NamedTuple):
+    model: Model
+    parameter: str
+    range: tuple[float, float]
+    bifurcations: Sequence[Bifurcation]
+    branches: Sequence[Branch]
+    columns: Columns
+
+
+def draw_diagram(scan: Diagram, state: str, orbits: np.ndarray, ax: Axes | None) -> Figure:
+    row = list(scan.model.state).index(state)
+    lower = None
+    columns = scan.columns
+    gaps = orbit_gaps(columns.exponent, columns.regime, columns.trapped)
     edges = np.linspace(*scan.range, len(orbits) + 1)
-    orbits = np.where(fates.trapped[:, None], np.nan, orbits)
+    orbits = np.where(columns.trapped[:, None], np.nan, orbits)
     if ax is None:
         figure = style.new_figure(9, 6.4)
         others = {name: value for name, value in scan.model.params.items() if name != scan.parameter}
@@ -47,7 +52,7 @@ def draw_diagram(scan: Scan, state: str, orbits: np.ndarray, ax: Axes | None) ->
         _exponent(lower, scan, edges, gaps)
     limits = _limits(scan, row, orbits)
     handles = _attractors(ax, scan, orbits, limits) + _branches(ax, scan, row) + _points(ax, scan, row, limits)
-    handles += shade(ax, edges, {TRAPPED: fates.trapped})
+    handles += shade(ax, edges, {TRAPPED: columns.trapped})
     ax.set(xlim=scan.range, ylim=limits, ylabel=style.symbol(state))
     (lower or ax).set_xlabel(style.symbol(scan.parameter))
     options = {"frameon": False, "fontsize": 8.5, "borderaxespad": 0.2, "handletextpad": 0.4, "columnspacing": 1.1}
@@ -55,7 +60,7 @@ def draw_diagram(scan: Scan, state: str, orbits: np.ndarray, ax: Axes | None) ->
     return style.figure_of(ax)
 
 
-def _limits(scan: Scan, row: int, orbits: np.ndarray) -> tuple[float, float]:
+def _limits(scan: Diagram, row: int, orbits: np.ndarray) -> tuple[float, float]:
     """The attractors and the bifurcations of stable equilibria, without the spikes of a few columns."""
     bounded = orbits[np.isfinite(orbits).all(axis=1)]
     shown = [
@@ -69,21 +74,22 @@ def _limits(scan: Scan, row: int, orbits: np.ndarray) -> tuple[float, float]:
         shown += [max(bounded.min(), low - reach), min(bounded.max(), high + reach)]
     else:
         shown += [value for b in scan.branches for value in np.quantile(b.points[..., row], [0.1, 0.9])] or [0, 1]
-    low, high = min(shown), max(shown)
+    low = min(shown)
+    high = max(shown)
     margin = 0.07 * (high - low) if high - low > 1e-9 * abs(high) else 0.1 * abs(high) or 0.1
     return low - margin, high + margin
 
 
-def _attractors(ax: Axes, scan: Scan, orbits: np.ndarray, limits: tuple[float, float]) -> list[Any]:
+def _attractors(ax: Axes, scan: Diagram, orbits: np.ndarray, limits: tuple[float, float]) -> list[Any]:
     """As an image of counts, which stays sharp and small however many points there are."""
-    columns = scan._columns
+    columns = scan.columns
     height = np.floor((orbits - limits[0]) / (limits[1] - limits[0]) * _ROWS)
     column, step = np.nonzero((height >= 0) & (height < _ROWS))
     counts = np.bincount(height[column, step].astype(int) * len(orbits) + column, minlength=_ROWS * len(orbits))
     counts = counts.reshape(_ROWS, -1)
     counts = np.maximum(counts, np.roll(counts, 1, axis=0) * (np.roll(counts, 1, axis=0) > 8))
-    kinds = [("attractor", "0.15"), ("from another start", "#3B7F6B"), ("goes negative", style.VERMILION)]
-    kind = np.where(columns.fates.negative & (columns.fates.minimum < 0).any(axis=0), 2, columns.replaced * 1)
+    kinds = [("attractor", "0.15"), ("from another start", "#3B7F6B"), ("goes negative", palette.VERMILION)]
+    kind = np.where(columns.negative, 2, columns.replaced * 1)
     image = np.empty((*counts.shape, 4), np.uint8)
     image[..., :3] = (255 * np.array([to_rgb(colour) for _, colour in kinds]))[kind]
     image[..., 3] = 255 * (1 - 0.62 ** np.minimum(counts, 12))
@@ -96,15 +102,17 @@ def _between_seams(x: np.ndarray, y: np.ndarray, turn: float) -> list[np.ndarray
     return np.split(np.column_stack([x, y]), 1 + np.flatnonzero(np.abs(np.diff(y)) > turn / 2))
 
 
-def _branches(ax: Axes, scan: Scan, row: int) -> list[Any]:
+def _branches(ax: Axes, scan: Diagram, row: int) -> list[Any]:
     looks: dict[bool, dict[str, Any]] = {
-        True: {"color": style.BLUE},
-        False: {"color": style.PURPLE, "linestyle": (0, (3, 2))},
+        True: {"color": palette.BLUE},
+        False: {"color": palette.PURPLE, "linestyle": (0, (3, 2))},
     }
     present = set()
-    turn = next((angle.turn for angle in scan._angles.each if angle.row == row), np.inf)
+    turn = next((angle.turn for angle in scan.columns.angles.each if angle.row == row), np.inf)
     for branch in scan.branches:
-        values, points, stable = branch.values, branch.points[..., row], branch.stable
+        values = branch.values
+        points = branch.points[..., row]
+        stable = branch.stable
         # Each change of stability is drawn at its located point, not at a step of the continuation.
         critical = [b.params[scan.parameter] for b in scan.bifurcations if b.period == branch.period]
         for k in np.flatnonzero(stable[1:] != stable[:-1])[::-1]:
@@ -126,17 +134,18 @@ def _branches(ax: Axes, scan: Scan, row: int) -> list[Any]:
     ]
 
 
-def _points(ax: Axes, scan: Scan, row: int, limits: tuple[float, float]) -> list[Any]:
+def _points(ax: Axes, scan: Diagram, row: int, limits: tuple[float, float]) -> list[Any]:
     handles = {}
     taken: list[np.ndarray] = []
     halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
     for item in sorted(scan.bifurcations, key=lambda b: b.period):
-        x, y = item.params[scan.parameter], list(item.state.values())[row]
+        x = item.params[scan.parameter]
+        y = list(item.state.values())[row]
         hidden = item.period > 1 and abs(item.multipliers[0]) > 1.001
         if hidden or not limits[0] <= y <= limits[1]:
             continue
-        code, marker, colour = _MARKS[item.type]
-        look: dict[str, Any] = {"marker": marker, "ls": "", "mfc": colour, "mec": style.INK, "mew": 0.6}
+        code, marker, colour, _ = BIFURCATION_TYPES[item.type].look
+        look: dict[str, Any] = {"marker": marker, "ls": "", "mfc": colour, "mec": palette.INK, "mew": 0.6}
         ax.plot(x, y, ms=7 if item.period == 1 else 4, zorder=7, **look)
         handles[code] = Line2D([], [], ms=6, label=f"{code}: {words(item.type)}", **look)
         place = np.array([(x - scan.range[0]) / np.ptp(scan.range), (y - limits[0]) / np.ptp(limits)])
@@ -151,14 +160,16 @@ def _points(ax: Axes, scan: Scan, row: int, limits: tuple[float, float]) -> list
     return list(handles.values())
 
 
-def _exponent(ax: Axes, scan: Scan, edges: np.ndarray, gaps: Gaps) -> None:
-    values, exponent = scan._columns.values, without(scan._columns.fates.lyapunov[0], gaps)
+def _exponent(ax: Axes, scan: Diagram, edges: np.ndarray, gaps: Gaps) -> None:
+    values = scan.columns.values
+    exponent = without(scan.columns.exponent, gaps)
     ax.axhline(0, color="0.6", lw=0.6)
-    ax.plot(values, exponent, color=style.BLUE, lw=0.7)
-    ax.fill_between(values, 0, exponent, where=exponent > 0, color=style.VERMILION, alpha=0.5, lw=0)
+    ax.plot(values, exponent, color=palette.BLUE, lw=0.7)
+    ax.fill_between(values, 0, exponent, where=exponent > 0, color=palette.VERMILION, alpha=0.5, lw=0)
     if handles := shade(ax, edges, gaps):
         legend_above(ax, handles=handles, ncols=len(handles), fontsize=8.5)
     if (finite := exponent[np.isfinite(exponent)]).size:
-        low, high = min(np.quantile(finite, 0.01), 0), max(finite.max(), 0)
+        low = min(np.quantile(finite, 0.01), 0)
+        high = max(finite.max(), 0)
         ax.set_ylim(low - 0.1 * (high - low) - 1e-6, high + 0.1 * (high - low) + 1e-6)
     ax.set_ylabel("largest exponent")

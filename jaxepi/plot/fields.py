@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
 
-from jaxepi.core import names
+from jaxepi.core import names, palette
 from jaxepi.core.classes import Regime
 from jaxepi.core.errors import JaxepiError
 from jaxepi.plot import gaps, style
@@ -17,8 +17,8 @@ from jaxepi.plot.gaps import Gaps, Kind
 from jaxepi.plot.view import View
 
 _PERIODS = [(2, "#8FD3B6"), (3, "#3DB591"), (4, "#00866A"), (5, "#5FA8DC"), (9, "#1766A8"), (17, "#2A2466")]
-_COUNTS = [style.GREY, style.PALE_BLUE, style.ORANGE, style.VERMILION, "#6B2A5C"]
-BASINS = ["#A6D3F0", style.SAND, "#8FD3B6", "#E8A07A", "#DDB1CB", style.BLUE, style.GREEN, style.ORANGE]
+_COUNTS = [palette.GREY, palette.PALE_BLUE, palette.ORANGE, palette.VERMILION, "#6B2A5C"]
+BASINS = ["#A6D3F0", palette.SAND, "#8FD3B6", "#E8A07A", "#DDB1CB", palette.BLUE, palette.GREEN, palette.ORANGE]
 _PER_STATE = {
     "mean": "mean of",
     "minimum": "minimum of",
@@ -26,15 +26,16 @@ _PER_STATE = {
     "equilibrium": "equilibrium value of",
 }
 _FLAGS = {
-    "negative": ("A compartment goes negative", style.VERMILION),
+    "negative": ("A compartment goes negative", palette.VERMILION),
     "trapped": ("Trapped on a repelling set", gaps.TRAPPED.colour),
 }
-_DIES_OUT, _PERSISTS = Kind("dies out", style.PALE_BLUE), Kind("persists", style.VERMILION)
+_DIES_OUT = Kind("dies out", palette.PALE_BLUE)
+_PERSISTS = Kind("persists", palette.VERMILION)
 # Rounding can empty a population, and the infection then goes with it.
 _DIES_OUT_TRAPPED = Kind("dies out, but trapped", "#5B4391")
-_NOT_SEEN_TO_DIE = Kind("persists, diverged or undecided", style.SAND)
+_NOT_SEEN_TO_DIE = Kind("persists, diverged or undecided", palette.SAND)
 _NO_BASIN = Kind("undecided", "#666666")  # not ink, in which the attractors are drawn
-_NO_INFECTION = Kind("the model has no infected state", style.MID_GREY)
+_NO_INFECTION = Kind("the model has no infected state", palette.MID_GREY)
 
 
 class Classes(NamedTuple):
@@ -64,7 +65,8 @@ def _unsettled(regime: np.ndarray | None, trapped: np.ndarray | None) -> Gaps:
     """The cells whose orbit reached no attractor, as far as the layers tell."""
     if regime is None:
         return {} if trapped is None else {gaps.TRAPPED: trapped}
-    diverged, undecided = regime == Regime.diverged, regime == Regime.undecided
+    diverged = regime == Regime.diverged
+    undecided = regime == Regime.undecided
     if trapped is None:
         return {gaps.DIVERGED: diverged, gaps.MAYBE_TRAPPED: undecided}
     return {gaps.DIVERGED: diverged, gaps.TRAPPED: trapped, gaps.UNDECIDED: undecided & ~trapped}
@@ -72,7 +74,8 @@ def _unsettled(regime: np.ndarray | None, trapped: np.ndarray | None) -> Gaps:
 
 def _painted_over(shown: Classes, layers: Gaps) -> Classes:
     """With a further class for each of `layers`. The later ones lie on top."""
-    cells, legend = np.array(shown.cells), list(shown.legend)
+    cells = np.array(shown.cells)
+    legend = list(shown.legend)
     for kind, where in layers.items():
         if kind not in legend:
             legend.append(kind)
@@ -96,7 +99,7 @@ def infection(infected: bool, free: np.ndarray, regime: np.ndarray | None, trapp
 def _basins(view: View) -> Classes:
     rank = np.minimum(view.read("attractor"), len(BASINS) + 1)
     named = [(f"attractor {k}", colour) for k, colour in enumerate(BASINS, 1)]
-    shown = Classes("Basins of attraction", rank, [gaps.UNDECIDED, *named, ("others", style.MID_GREY)])
+    shown = Classes("Basins of attraction", rank, [gaps.UNDECIDED, *named, ("others", palette.MID_GREY)])
     shown = _painted_over(shown, _unsettled(view.regime(), view.trapped()))
     shown.legend[0] = _NO_BASIN
     return shown
@@ -104,7 +107,7 @@ def _basins(view: View) -> Classes:
 
 def regimes(view: View) -> Classes:
     regime = view.read("regime")
-    legend = [("fixed point", style.PALE_BLUE)]
+    legend = [("fixed point", palette.PALE_BLUE)]
     if view.has("period"):
         firsts = [first for first, _ in _PERIODS]
         for (first, colour), following in zip(_PERIODS, [*firsts[1:], None]):
@@ -112,18 +115,18 @@ def regimes(view: View) -> Classes:
             legend.append((f"period {span}", colour))
         periodic = np.searchsorted(firsts, np.arange(2**16), "right").astype(np.uint8)[view.read("period")]
     else:
-        legend.append(("periodic", style.BLUE))
+        legend.append(("periodic", palette.BLUE))
         periodic = np.ones_like(regime)
     aperiodic = {
-        Kind("quasiperiodic", style.SAND): regime == Regime.quasiperiodic,
-        Kind("chaotic", style.VERMILION): regime == Regime.chaotic,
+        Kind("quasiperiodic", palette.SAND): regime == Regime.quasiperiodic,
+        Kind("chaotic", palette.VERMILION): regime == Regime.chaotic,
     }
     cycles = Classes("Regime", np.where(regime == Regime.periodic, periodic, 0), legend)
     return _painted_over(cycles, aperiodic | _unsettled(regime, view.trapped()))
 
 
 def _undefined(values: np.ndarray) -> Gaps:
-    return {Kind("undefined", style.GREY): np.isnan(values)}
+    return {Kind("undefined", palette.GREY): np.isnan(values)}
 
 
 def _diverging(title: str, values: np.ndarray, centre: float) -> Scalars:
@@ -149,7 +152,8 @@ def _exponents(title: str, values: np.ndarray) -> Scalars:
 
 def _on_attractors(view: View, scale: Callable[[str, np.ndarray], Scalars], title: str, values: np.ndarray) -> Scalars:
     """A measure of the orbit, shown and scaled only where it is not that of a repeller."""
-    regime, trapped = view.regime(), view.trapped()
+    regime = view.regime()
+    trapped = view.trapped()
     found = gaps.orbit_gaps(values, regime, trapped)
     if regime is not None and trapped is None:
         # Any undecided orbit may be trapped, unless its exponents show that nothing repels it.
@@ -164,11 +168,12 @@ def field(view: View, layer: str) -> Classes | Scalars:
     """`layer` is a name, or name:state, or lyapunov:k for the k-th exponent."""
     name, _, part = layer.partition(":")
     view.atlas[name]
-    recipe = view.atlas._recipe
+    recipe = view.atlas.recipe
     states = list(recipe.state)
     if name in _PER_STATE:
         state = names.resolve(part, states, "state") if part else (*recipe.infected, *states)[0]
-        title, values = f"{_PER_STATE[name].capitalize()} {style.symbol(state)}", view.read(name, states.index(state))
+        title = f"{_PER_STATE[name].capitalize()} {style.symbol(state)}"
+        values = view.read(name, states.index(state))
         if name == "equilibrium":
             return _sequential(title, values)
         return _on_attractors(view, _sequential, title, values)
@@ -194,17 +199,17 @@ def _whole_layer(name: str, values: np.ndarray) -> Classes | Scalars:
         return _diverging("$R_0$" if name == "r0" else "Spectral radius of the equilibrium", values, 1)
     if name == "stability":
         legend = [
-            ("sink", style.PALE_BLUE),
-            ("saddle", style.SAND),
+            ("sink", palette.PALE_BLUE),
+            ("saddle", palette.SAND),
             ("source", "#E8A07A"),
-            ("nonhyperbolic", style.INK),
+            ("nonhyperbolic", palette.INK),
         ]
         return Classes(
-            "Stability of the equilibrium", np.array([4, 0, 1, 2, 3])[values], [*legend, ("none found", style.GREY)]
+            "Stability of the equilibrium", np.array([4, 0, 1, 2, 3])[values], [*legend, ("none found", palette.GREY)]
         )
     if name in _FLAGS:
         title, colour = _FLAGS[name]
-        return Classes(title, values, [("no", style.PALE_BLUE), ("yes", colour)])
+        return Classes(title, values, [("no", palette.PALE_BLUE), ("yes", colour)])
     if name == "period":
         return _sequential("Period", np.where(values > 0, values, np.nan))
     title = "Endemic equilibria" if name == "endemic_count" else "Attractors found"

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 
+from jaxepi.core import palette
 from jaxepi.core.classes import Regime
-from jaxepi.plot import style
 
 # A band is paler than a cell, since curves are drawn over it.
 BAND_OPACITY = 0.6
@@ -22,13 +22,13 @@ class Kind(NamedTuple):
     colour: str
 
 
-DIVERGED = Kind("diverged", style.GREY)
-TRAPPED = Kind("trapped on a repeller", style.MAUVE)
-UNDECIDED = Kind("undecided", style.INK)
-UNDEFINED = Kind("undefined", style.MID_GREY)
+DIVERGED = Kind("diverged", palette.GREY)
+TRAPPED = Kind("trapped on a repeller", palette.MAUVE)
+UNDECIDED = Kind("undecided", palette.INK)
+UNDEFINED = Kind("undefined", palette.MID_GREY)
 # For atlases without the layer that would tell them apart.
-MAYBE_TRAPPED = Kind("undecided or trapped", style.INK)
-MAYBE_DIVERGED = Kind("diverged or undefined", style.GREY)
+MAYBE_TRAPPED = Kind("undecided or trapped", palette.INK)
+MAYBE_DIVERGED = Kind("diverged or undefined", palette.GREY)
 
 Gaps = dict[Kind, np.ndarray]
 

@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxepi.core import palette
 from jaxepi.core.errors import choose
 from jaxepi.core.printing import words
 from jaxepi.plot import style
 from jaxepi.plot.gaps import TRAPPED
-
-if TYPE_CHECKING:
-    from jaxepi.analysis.analyze import Analysis
-    from jaxepi.analysis.cycles import Cycles
-    from jaxepi.analysis.equilibria import Equilibrium
-    from jaxepi.analysis.orbit import Orbit
+from jaxepi.results.attractor import Cycle
+from jaxepi.results.equilibrium import Equilibrium
+from jaxepi.results.trajectory import Trajectory
 
 
 def legend_above(ax: Axes, *entries: Any, **options: Any) -> None:
@@ -50,12 +48,13 @@ def _ending(states: np.ndarray, drawn: int) -> str:
     return " (the orbit is then undefined)" if undefined else " (the orbit then diverges)"
 
 
-def series(ax: Axes, orbit: Orbit, most: int | None = None) -> None:
+def series(ax: Axes, orbit: Trajectory, most: int | None = None) -> None:
     states = drawable(orbit.states)[:most]
-    t, dense = orbit.t[: len(states)], len(states) > 400
+    t = orbit.t[: len(states)]
+    dense = len(states) > 400
     look: dict[str, Any] = {"ls": "", "marker": ".", "ms": 1.8, "mew": 0, "rasterized": True} if dense else {"lw": 0.9}
     for i, name in enumerate(orbit.model.state):
-        ax.plot(t, states[:, i], color=style.SERIES[i % len(style.SERIES)], label=style.symbol(name), **look)
+        ax.plot(t, states[:, i], color=palette.SERIES[i % len(palette.SERIES)], label=style.symbol(name), **look)
     if orbit.model.infected and (states < 0).any():
         bottom = ax.get_ylim()[0]
         ax.axhspan(bottom, 0, facecolor="none", edgecolor="0.7", hatch="////", lw=0, label="negative")
@@ -65,41 +64,52 @@ def series(ax: Axes, orbit: Orbit, most: int | None = None) -> None:
     style.tidy(ax)
 
 
-def portrait(ax: Any, orbit: Orbit, equilibria: Sequence[Equilibrium] = ()) -> None:
+def portrait(ax: Any, orbit: Trajectory, equilibria: Sequence[Equilibrium] = ()) -> None:
     """The first two states, or three on 3D axes; one state is drawn against its next value."""
-    states, labels = drawable(orbit.states), [style.symbol(name) for name in orbit.model.state]
+    states = drawable(orbit.states)
+    labels = [style.symbol(name) for name in orbit.model.state]
     negative = np.array((states < 0).any(axis=1)) & bool(orbit.model.infected)
     marks = np.array([list(item.state.values()) for item in equilibria]).reshape(-1, len(labels))
     if len(labels) == 1:
-        states, negative, marks = np.hstack([states[:-1], states[1:]]), negative[1:], np.hstack([marks, marks])
+        states = np.hstack([states[:-1], states[1:]])
+        negative = negative[1:]
+        marks = np.hstack([marks, marks])
         labels = [f"{labels[0]} now", f"{labels[0]} next"]
     shown = 3 if ax.name == "3d" else 2
-    points, late = states[:, :shown], np.arange(len(states)) >= len(states) // 2
+    points = states[:, :shown]
+    late = np.arange(len(states)) >= len(states) // 2
     size = np.clip(60 / np.sqrt(len(points) + 1), 1.5, 5)
     # A fixed point or a cycle has few points left at the end, which would vanish as specks.
     spread = np.ptp(points, axis=0) + 1e-300 if len(points) else 1
     late_size = 8 if len(np.unique((points[late] / spread).round(2), axis=0)) <= 40 < len(points) else size
     dots = {"ls": "", "marker": ".", "mew": 0, "rasterized": len(points) > 2000}
     ax.plot(*points[:60].T, color="0.8", lw=0.5, zorder=1)
-    ax.plot(*points[~late].T, color=style.SKY, ms=size, **dots)
-    ax.plot(*points[late].T, color=style.BLUE, ms=late_size, zorder=3, **dots)
+    ax.plot(*points[~late].T, color=palette.SKY, ms=size, **dots)
+    ax.plot(*points[late].T, color=palette.BLUE, ms=late_size, zorder=3, **dots)
     ax.plot(
         *points[:1].T,
         "s",
-        color=style.GREEN,
+        color=palette.GREEN,
         ms=4.5,
         label="start" if orbit.t[0] == 0 else f"step {orbit.t[0]}",
         zorder=4,
     )
     if negative.any():
         ax.plot(
-            *points[negative].T, "x", color=style.VERMILION, ms=3, mew=0.7, label="negative", zorder=4, rasterized=True
+            *points[negative].T,
+            "x",
+            color=palette.VERMILION,
+            ms=3,
+            mew=0.7,
+            label="negative",
+            zorder=4,
+            rasterized=True,
         )
     for item, mark in zip(equilibria, marks[:, :shown]):
         if len(points) and (np.abs(mark - points.mean(axis=0)) <= 1.5 * spread).all():
-            face = style.INK if item.stability == "sink" else "white"
+            face = palette.INK if item.stability == "sink" else "white"
             shape = "D" if item.stability == "saddle" else "o"
-            ax.plot(*mark[:, None], shape, mfc=face, mec=style.INK, ms=5, label=item.stability, zorder=5)
+            ax.plot(*mark[:, None], shape, mfc=face, mec=palette.INK, ms=5, label=item.stability, zorder=5)
     ax.set(**dict(zip(("xlabel", "ylabel", "zlabel"), labels[:shown])))
     handles = dict(zip(*ax.get_legend_handles_labels()[::-1]))
     legend_above(ax, handles.values(), handles, ncols=4)
@@ -113,7 +123,7 @@ def portrait(ax: Any, orbit: Orbit, equilibria: Sequence[Equilibrium] = ()) -> N
 def unit_circle(ax: Axes, equilibria: Sequence[Equilibrium]) -> None:
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 200))
     ax.plot(circle.real, circle.imag, color="0.5", lw=0.8)
-    for item, colour, marker in zip([e for e in equilibria if e.kind != "infeasible"], style.SERIES, "osD^v<>p"):
+    for item, colour, marker in zip([e for e in equilibria if e.kind != "infeasible"], palette.SERIES, "osD^v<>p"):
         values = np.array(item.multipliers, complex)
         label = f"{words(item.kind)} {item.stability}" if item.kind else str(item.stability)
         ax.plot(values.real, values.imag, marker, color=colour, ms=5, label=label)
@@ -124,17 +134,17 @@ def unit_circle(ax: Axes, equilibria: Sequence[Equilibrium]) -> None:
     style.tidy(ax)
 
 
-def _projection(orbit: Orbit) -> str | None:
+def _projection(orbit: Trajectory) -> str | None:
     return "3d" if len(orbit.model.state) >= 3 else None
 
 
-def _titled(orbit: Orbit, width: float) -> Figure:
+def _titled(orbit: Trajectory, width: float) -> Figure:
     figure = style.new_figure(width, 4.1)
     figure.suptitle(f"{style.plain(orbit.model.name)}:  {style.settings_text(orbit.model.params)}", fontsize=10)
     return figure
 
 
-def draw_orbit(orbit: Orbit, kind: str, ax: Axes | None) -> Figure:
+def draw_orbit(orbit: Trajectory, kind: str, ax: Axes | None) -> Figure:
     if choose(kind, ("both", "series", "portrait"), "kind of plot") == "portrait":
         portrait(ax := style.axes_or_new(ax, projection=_projection(orbit)), orbit)
     elif kind == "series" or ax is not None:
@@ -147,39 +157,40 @@ def draw_orbit(orbit: Orbit, kind: str, ax: Axes | None) -> Figure:
     return style.figure_of(ax)
 
 
-def draw_analysis(analysis: Analysis, orbit: Orbit) -> Figure:
+def draw_analysis(orbit: Trajectory, equilibria: Sequence[Equilibrium], trapped: bool) -> Figure:
     figure = _titled(orbit, 13)
-    if analysis.attractor.trapped:
+    if trapped:
         figure.suptitle(f"{figure.get_suptitle()}  (the orbit is {TRAPPED.label})", fontsize=10)
     series(figure.add_subplot(131), orbit, 200)
-    portrait(figure.add_subplot(132, projection=_projection(orbit)), orbit, analysis.equilibria)
-    unit_circle(figure.add_subplot(133), analysis.equilibria)
+    portrait(figure.add_subplot(132, projection=_projection(orbit)), orbit, equilibria)
+    unit_circle(figure.add_subplot(133), equilibria)
     return figure
 
 
-def draw_cycles(found: Cycles, orbit: Orbit, ax: Axes | None) -> Figure:
-    ax, labels = style.axes_or_new(ax), [style.symbol(name) for name in found.box]
+def draw_cycles(orbit: Trajectory, period: int, cycles: Sequence[Cycle], ax: Axes | None) -> Figure:
+    ax = style.axes_or_new(ax)
+    labels = [style.symbol(name) for name in orbit.model.state]
 
     def plane(states: np.ndarray) -> np.ndarray:
         return np.hstack([states, np.roll(states, -1, axis=0)])[:, :2]
 
     if np.isfinite(orbit.states).all():
         ax.plot(*plane(orbit.states)[:-1].T, ".", color="0.75", ms=1.5, mew=0, rasterized=True)
-    for k, cycle in enumerate(found.cycles):
+    for k, cycle in enumerate(cycles):
         points = plane(np.array([list(point.values()) for point in cycle.points]))
-        colour = style.SERIES[k % len(style.SERIES)]
+        colour = palette.SERIES[k % len(palette.SERIES)]
         face = colour if cycle.stability == "sink" else "none"
         ax.plot(
             *points.T,
             "o",
             color=colour,
             mfc=face,
-            ms=5 if len(found.cycles) <= 8 else 2.5,
+            ms=5 if len(cycles) <= 8 else 2.5,
             label=f"{k + 1}: {cycle.stability}",
         )
-    if 0 < len(found.cycles) <= 8:
+    if 0 < len(cycles) <= 8:
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=8.5)
     ax.set(xlabel=labels[0], ylabel=labels[1] if len(labels) > 1 else f"{labels[0]} next")
-    ax.set_title(f"{style.plain(found.model.name)}: cycles of period {found.period}", fontsize=10)
+    ax.set_title(f"{style.plain(orbit.model.name)}: cycles of period {period}", fontsize=10)
     style.tidy(ax)
     return style.figure_of(ax)

@@ -14,11 +14,6 @@ from matplotlib.figure import Figure
 from jaxepi.core import names
 from jaxepi.core.files import PICTURES, check_output, writing
 
-# Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
-SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, "#000000", "#777777")
-INK, GREY, PALE_BLUE, SAND = "#1A1A1A", "#DEDEDE", "#CFE6F5", "#F5DE8C"
-MAUVE, MID_GREY = "#9F86C8", "#999999"
 DPI = 170
 
 

@@ -4,22 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxepi.core import names
 from jaxepi.core.errors import JaxepiError
-
-if TYPE_CHECKING:
-    from jaxepi.store.atlas import Atlas
+from jaxepi.store.contents import Contents
 
 _MOST_SAMPLES = {1: 20_000, 2: 1500}
 
 
 class View:
-    def __init__(self, atlas: Atlas, at: Mapping[str, float]) -> None:
-        self.atlas, recipe = atlas, atlas._recipe
+    def __init__(self, atlas: Contents, at: Mapping[str, float]) -> None:
+        self.atlas = atlas
+        recipe = atlas.recipe
         own = {**recipe.params, **recipe.state}
         wanted = {names.resolve(name, atlas.axes, "axis"): float(value) for name, value in at.items()}
         for name, value in wanted.items():
@@ -31,7 +29,9 @@ class View:
         if not free:
             raise JaxepiError("Every axis is fixed, so there is nothing to draw. Leave one or two free.")
         shown = [name for name in free if len(atlas.axes[name]) > 1][:2] or free[:1]
-        self.axes, self.fixed, box = {}, {}, []
+        self.axes = {}
+        self.fixed = {}
+        box = []
         for name, values in atlas.axes.items():
             if name in shown:
                 box.append(slice(0, len(values), math.ceil(len(values) / _MOST_SAMPLES[len(shown)])))
@@ -44,7 +44,7 @@ class View:
         self.order = np.ix_(*(np.argsort(values) for values in self.axes.values()))
         self.axes = {name: np.sort(values) for name, values in self.axes.items()}
         self.shape = tuple(map(len, self.axes.values()))
-        self.missing = ~self._arranged(atlas._computed(self.box))
+        self.missing = ~self._arranged(atlas.computed(self.box))
         self.values = {**self.fixed, **{name: value for name, value in recipe.params.items() if name not in atlas.axes}}
 
     def _arranged(self, cells: np.ndarray) -> np.ndarray:
@@ -54,7 +54,8 @@ class View:
         return layer in self.atlas.layers
 
     def read(self, layer: str, row: int | None = None) -> np.ndarray:
-        return self._arranged(self.atlas[layer][self.box if row is None else (*self.box, row)])
+        index: tuple[slice | int, ...] = self.box if row is None else (*self.box, row)
+        return self._arranged(self.atlas[layer][index])
 
     def regime(self) -> np.ndarray | None:
         return self.read("regime") if self.has("regime") else None
@@ -64,7 +65,8 @@ class View:
 
     def largest_exponent(self) -> np.ndarray:
         """Without the exponent 0 of each conserved total, which would hide every stable region."""
-        first, conserved = self.read("lyapunov", 0), self.atlas._recipe.conserved
+        first = self.read("lyapunov", 0)
+        conserved = self.atlas.recipe.conserved
         return np.where(first == 0, self.read("lyapunov", conserved), first) if conserved else first
 
     def negative(self) -> np.ndarray:

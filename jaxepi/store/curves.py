@@ -7,7 +7,7 @@ import json
 import h5py
 import numpy as np
 
-from jaxepi.core.skeleton import Curve, Point, Skeleton
+from jaxepi.results.skeleton import Curve, Point, Skeleton
 
 _CLASSES: dict[str, tuple[str | None, ...]] = {
     "criticality": (None, "supercritical", "subcritical", "degenerate"),
@@ -20,7 +20,8 @@ def write_curves(file: h5py.File, skeleton: Skeleton) -> None:
     for k, curve in enumerate(skeleton.curves):
         stored = group.create_group(str(k))
         stored.attrs.update(type=curve.type, period=curve.period, ends=list(curve.ends))
-        stored["params"], stored["coefficient"] = np.array(list(curve.params.values())), curve.coefficient
+        stored["params"] = np.array(list(curve.params.values()))
+        stored["coefficient"] = curve.coefficient
         stored["borders_sink"] = curve.borders_sink.astype("u1")
         for name, classes in _CLASSES.items():
             stored[name] = np.array(list(map(classes.index, getattr(curve, name))), "u1")
@@ -36,8 +37,10 @@ def read_curves(file: h5py.File) -> Skeleton:
 
     def curve(stored: h5py.Group) -> Curve:
         criticality, kind = (tuple(classes[k] for k in stored[name][...]) for name, classes in _CLASSES.items())
-        params, (first, last) = dict(zip(map(str, file.attrs["axes"]), stored["params"][...])), stored.attrs["ends"]
-        sink, coefficient = stored["borders_sink"][...] > 0, stored["coefficient"][...]
+        params = dict(zip(map(str, file.attrs["axes"]), stored["params"][...]))
+        (first, last) = stored.attrs["ends"]
+        sink = stored["borders_sink"][...] > 0
+        coefficient = stored["coefficient"][...]
         return Curve(
             str(stored.attrs["type"]),
             int(stored.attrs["period"]),

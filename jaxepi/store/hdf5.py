@@ -13,24 +13,30 @@ import h5py
 import numpy as np
 
 from jaxepi.core.errors import JaxepiError
+from jaxepi.core.layers import LAYERS, layer_shape
 from jaxepi.store.grid import Tiling
-from jaxepi.store.layers import LAYERS, layer_shape
 from jaxepi.store.recipe import Recipe
 
-FORMAT, VERSION = "jaxepi-atlas", 1
+FORMAT = "jaxepi-atlas"
+VERSION = 1
 _TEXT = ("model", "language", "source", "fingerprint", "device")
 _JSON = ("state", "params", "infected", "settings", "versions")
-_TAKEN = {*LAYERS, "state", "exponent", "curves"}
+# Names that no axis may have in any file. The list is closed: a longer one would rename the axes of stored atlases.
+_RESERVED = frozenset(
+    """regime period lyapunov mean minimum maximum negative disease_free trapped r0 equilibrium spectral_radius
+    stability endemic_count attractor_count attractor state exponent curves""".split()
+)
 
 Chunks = dict[str, bytes]  # "layer.row" to the bytes of one compressed chunk
 
 
-def dimension_names(axes: Mapping[str, object]) -> list[str]:
+def dimension_names(recipe: Recipe) -> list[str]:
     """Each axis's own name, with "_axis" added for as long as a layer or another axis has it."""
     names: list[str] = []
-    for axis in axes:
+    taken = _RESERVED | set(recipe.layers)
+    for axis in recipe.axes:
         name = axis
-        while name in _TAKEN or name in names or (name != axis and name in axes):
+        while name in taken or name in names or (name != axis and name in recipe.axes):
             name += "_axis"
         names.append(name)
     return names
@@ -50,7 +56,7 @@ def root_attributes(recipe: Recipe) -> dict[str, object]:
             "format": FORMAT,
             "format_version": VERSION,
             "axes": list(recipe.axes),
-            "dimensions": dimension_names(recipe.axes),
+            "dimensions": dimension_names(recipe),
         }
         | {"layers": list(recipe.layers), "conserved": recipe.conserved}
         | {key: getattr(recipe, key) for key in _TEXT}
@@ -61,7 +67,8 @@ def root_attributes(recipe: Recipe) -> dict[str, object]:
 def write_header(file: h5py.File, recipe: Recipe, tiling: Tiling) -> None:
     """Everything but the layers' chunks."""
     file.attrs.update(root_attributes(recipe))
-    dimensions, states = dimension_names(recipe.axes), len(recipe.state)
+    dimensions = dimension_names(recipe)
+    states = len(recipe.state)
     scales = dict(zip(dimensions, recipe.axes.values()))
     scales |= {
         "state": np.array(list(recipe.state), h5py.string_dtype()),
@@ -72,7 +79,8 @@ def write_header(file: h5py.File, recipe: Recipe, tiling: Tiling) -> None:
     for name in recipe.layers:
         kind = LAYERS[name]
         # One chunk for each state or exponent, so that reading one does not unpack the others.
-        shape, chunk = layer_shape(name, recipe.shape, states), layer_shape(name, tiling.tile, 1)
+        shape = layer_shape(name, recipe.shape, states)
+        chunk = layer_shape(name, tiling.tile, 1)
         layer = file.create_dataset(
             name, shape, kind.dtype, chunks=chunk, compression=1, shuffle=True, fillvalue=kind.fill
         )

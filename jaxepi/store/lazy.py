@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from jaxepi.core.errors import JaxepiError
+from jaxepi.core.layers import LAYERS
 from jaxepi.store import hdf5
 from jaxepi.store.grid import Box, Tiling, box_shape
-from jaxepi.store.layers import LAYERS
 from jaxepi.store.parts import Parts
 from jaxepi.store.recipe import Recipe
 
@@ -25,8 +25,12 @@ class Layer(np.lib.mixins.NDArrayOperatorsMixin):
     """Indexing by numbers and slices reads only that window. Any other use as an array reads the whole layer."""
 
     def __init__(self, name: str, shape: tuple[int, ...], read: Reader) -> None:
-        self.name, self.shape, self.dtype, self._read = name, shape, np.dtype(LAYERS[name].dtype), read
-        self.ndim, self.size = len(shape), math.prod(shape)
+        self.name = name
+        self.shape = shape
+        self.dtype = np.dtype(LAYERS[name].dtype)
+        self._read = read
+        self.ndim = len(shape)
+        self.size = math.prod(shape)
 
     def __getitem__(self, key: Any) -> Any:
         keys = list(key) if isinstance(key, tuple) else [key]
@@ -37,7 +41,8 @@ class Layer(np.lib.mixins.NDArrayOperatorsMixin):
         np.broadcast_to(0, self.shape)[key]  # raises what NumPy would for a bad index
         gap = keys.index(Ellipsis) if Ellipsis in keys else len(keys)
         keys[gap : gap + 1] = [slice(None)] * (self.ndim - sum(k is not Ellipsis for k in keys))
-        box, finish = [], []
+        box = []
+        finish = []
         for k, length in zip(keys, self.shape):
             if isinstance(k, slice):
                 picked = range(length)[k]
@@ -76,7 +81,8 @@ class Layer(np.lib.mixins.NDArrayOperatorsMixin):
 
 def file_reader(path: Path, recipe: Recipe, trusted: bool = True) -> Reader:
     """Opens the file for each read, so that nothing needs closing and the file can be replaced."""
-    path, digest = path.resolve(), recipe.digest
+    path = path.resolve()
+    digest = recipe.digest
     seen = path.stat().st_mtime_ns if trusted else None
 
     def read(name: str, box: Box) -> np.ndarray:
@@ -91,7 +97,8 @@ def file_reader(path: Path, recipe: Recipe, trusted: bool = True) -> Reader:
 def tile_pieces(tiling: Tiling, window: Box, tiles: set[int]) -> Iterator[tuple[int, Box, Box]]:
     """For each of `tiles` that meets the window: its index, the part of it that does, and where that part goes."""
     for index in filter(tiles.__contains__, tiling.touching(window)):
-        source, target = [], []
+        source = []
+        target = []
         for wanted, held in zip(window, tiling.box(index)):
             first, end = (
                 len(range(wanted.start, min(edge, wanted.stop), wanted.step)) for edge in (held.start, held.stop)
@@ -104,7 +111,8 @@ def tile_pieces(tiling: Tiling, window: Box, tiles: set[int]) -> Iterator[tuple[
 
 def parts_reader(parts: Parts, recipe: Recipe, tiling: Tiling, tiles: set[int]) -> Reader:
     def read(name: str, box: Box) -> np.ndarray:
-        kind, axes = LAYERS[name], len(tiling.shape)
+        kind = LAYERS[name]
+        axes = len(tiling.shape)
         rows = range(len(recipe.state))[box[-1]] if kind.last_axis else range(1)
         found = np.full((*box_shape(box[:axes]), len(rows)), kind.fill, kind.dtype)
         try:

@@ -17,7 +17,7 @@ import h5py
 
 from jaxepi.core.errors import JaxepiError
 from jaxepi.core.files import replacing
-from jaxepi.core.skeleton import Skeleton
+from jaxepi.results.skeleton import Skeleton
 from jaxepi.store import hdf5
 from jaxepi.store.curves import write_curves
 from jaxepi.store.grid import Tiling
@@ -26,7 +26,8 @@ from jaxepi.store.recipe import Recipe
 
 class Parts:
     def __init__(self, out: Path) -> None:
-        self.out, self.folder = out, out.with_name(out.name + ".parts")
+        self.out = out
+        self.folder = out.with_name(out.name + ".parts")
         self.header = self.folder / "header.h5"
 
     def tile_path(self, index: int) -> Path:

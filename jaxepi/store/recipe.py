@@ -47,5 +47,6 @@ class Recipe:
         return hashlib.sha256(json.dumps(self._essentials(), sort_keys=True).encode()).hexdigest()
 
     def differences(self, other: Recipe) -> str:
-        mine, theirs = self._essentials(), other._essentials()
+        mine = self._essentials()
+        theirs = other._essentials()
         return ", ".join(key for key in mine if mine[key] != theirs[key])

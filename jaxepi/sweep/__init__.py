@@ -1,1 +1,1 @@
-"""The engine: a kernel over a grid, in tiles, to memory or to HDF5."""
+"""Atlases: plan the tiles, spread them over devices, and gather their layers."""

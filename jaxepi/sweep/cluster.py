@@ -7,23 +7,27 @@ import pickle
 import threading
 from collections.abc import Callable, Generator, Iterable, Mapping
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxepi.core.errors import JaxepiError, import_extra
 from jaxepi.core.version import __version__
-from jaxepi.sweep.devices import local_targets
-from jaxepi.sweep.job import Job
+from jaxepi.sweep.devices import local_devices, local_targets
+from jaxepi.sweep.job import Done, Job
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+_PATIENCE = 10  # seconds to wait for a scheduler
 _lock = threading.Lock()
 _turn = itertools.count()
 
 
-def connect(address: str) -> Any:
+def connect(address: str) -> Client:
     distributed = import_extra("distributed", "cluster")
     try:
-        return distributed.Client(address, timeout=10, set_as_default=False)
+        return distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
         raise JaxepiError(
             f"Cannot reach a Dask scheduler at {address} ({error}). Start one with `dask scheduler`."
@@ -54,17 +58,17 @@ def _describe(packed: bytes, version: str, device: str | None) -> str:
             f"A worker has jaxepi {__version__} and this process has {version}. Install the same release."
         )
     _unpack(packed)
-    return local_targets(device, "float64", 1)[0].device.device_kind
+    return local_devices(device)[0].device_kind
 
 
-def _compute(packed: bytes, device: str | None, index: int, axes: Mapping[str, np.ndarray]) -> Any:
+def _compute(packed: bytes, device: str | None, index: int, axes: Mapping[str, np.ndarray]) -> Done:
     with _lock:
         job = _unpack(packed)
-    targets = local_targets(device, job.precision, len(job.prepared.model.state))
+    targets = local_targets(device, job.precision, len(job.prepared.start))
     return job(index, axes, targets[next(_turn) % len(targets)])
 
 
-def worker_device(client: Any, job: Job, device: str | None) -> str:
+def worker_device(client: Client, job: Job, device: str | None) -> str:
     """Check, before any work, that a worker can run the job; return its kind of device."""
     if not hasattr(client, "submit") or not hasattr(client, "nthreads"):
         raise JaxepiError("`client` must be a dask.distributed.Client.")
@@ -72,12 +76,17 @@ def worker_device(client: Any, job: Job, device: str | None) -> str:
 
 
 def run_cluster(
-    client: Any, job: Job, device: str | None, tiles: Iterable[int], axes_of: Callable[[int], Mapping[str, np.ndarray]]
-) -> Generator[tuple[int, Any], None, None]:
+    client: Client,
+    job: Job,
+    device: str | None,
+    tiles: Iterable[int],
+    axes_of: Callable[[int], Mapping[str, np.ndarray]],
+) -> Generator[tuple[int, Done], None, None]:
     """Yield (tile, result) as they finish. The scheduler gives a dead worker's tiles to another."""
     distributed = import_extra("distributed", "cluster")
-    packed, waiting = pack(job), iter(tiles)
-    pending: dict[Any, int] = {}
+    packed = pack(job)
+    waiting = iter(tiles)
+    pending: dict[Future, int] = {}
     finished = distributed.as_completed(loop=client.loop)
     try:
         while True:

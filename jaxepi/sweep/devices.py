@@ -9,15 +9,26 @@ import threading
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 
+from jaxepi.backends.protocol import Target
 from jaxepi.core.errors import JaxepiError, choose, whole_number
-from jaxepi.sweep.batch import Target
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+WIDEST = 2**19  # cells a call on a GPU; more would only delay an interruption
+_NARROWEST = 1024
+_USUAL_MEMORY = 2**32  # bytes, of a GPU that does not say
+_MEMORY_SHARE = 4  # a call's arrays take one part in so many at most
+_BYTES = 512, 384, 64  # for a cell, for each of its states, and for each entry of its Jacobian
+_MOST_THREADS = 4096
+_SMALLEST_TILE = 2048  # cells; fewer would leave late rounds nearly empty
+_TILE_NUMBERS = 3 * 65536  # cells times half their Jacobian's entries, which bounds a tile's memory
+_LEAST_NUMBERS = 3  # that a cell counts for
+_TILES_A_THREAD = 6  # so that threads finish at about the same time
 
 
 def usable_cores() -> int:
@@ -25,7 +36,7 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def local_devices(kind: str | None) -> list[Any]:
+def local_devices(kind: str | None) -> list[jax.Device]:
     if kind is not None and choose(kind, ("cpu", "gpu"), "device") == "cpu":
         return jax.local_devices(backend="cpu")
     try:
@@ -38,11 +49,11 @@ def local_devices(kind: str | None) -> list[Any]:
         ) from None
 
 
-def gpu_width(device: Any, states: int) -> int:
+def gpu_width(device: jax.Device, states: int) -> int:
     """Cells a call: a power of two whose arrays take about a quarter of the device's memory at most."""
-    memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
-    per_cell = 8 * (64 + 48 * states + 8 * states**2)
-    return max(1024, min(2**19, 1 << (memory // 4 // per_cell).bit_length() - 1))
+    memory = (device.memory_stats() or {}).get("bytes_limit", _USUAL_MEMORY)
+    per_cell = sum(size * states**power for power, size in enumerate(_BYTES))
+    return max(_NARROWEST, min(WIDEST, 1 << (memory // _MEMORY_SHARE // per_cell).bit_length() - 1))
 
 
 def local_targets(kind: str | None, precision: str, states: int, threads: int | None = None) -> list[Target]:
@@ -51,22 +62,23 @@ def local_targets(kind: str | None, precision: str, states: int, threads: int | 
     on_cpu = devices[0].platform == "cpu"
     # A GPU gets two threads, so that it computes one tile while the host judges another.
     usual = max(usable_cores(), len(devices)) if on_cpu else 2 * len(devices)
-    count = usual if threads is None else whole_number(threads, "threads", 1, 4096)
+    count = usual if threads is None else whole_number(threads, "threads", 1, _MOST_THREADS)
     chosen = itertools.islice(itertools.cycle(devices), count)
     return [Target(device, precision, None if on_cpu else gpu_width(device, states)) for device in chosen]
 
 
 def tile_cells(cells: int, targets: list[Target], states: int) -> int:
     """Large enough to keep late rounds full, small enough to share out evenly and to bound memory."""
-    most = targets[0].width or max(2048, 65536 * 3 // max(3, states * states // 2))
-    return min(most, max(targets[0].width or 2048, cells // (6 * len(targets))))
+    most = targets[0].width or max(_SMALLEST_TILE, _TILE_NUMBERS // max(_LEAST_NUMBERS, states * states // 2))
+    return min(most, max(targets[0].width or _SMALLEST_TILE, cells // (_TILES_A_THREAD * len(targets))))
 
 
 def run_local(
     work: Callable[[T, Target], R], items: Iterable[T], targets: list[Target], cancel: threading.Event | None = None
 ) -> Generator[tuple[T, R], None, None]:
     """Yield (item, result) as they finish. Few are in flight at once, so memory does not grow with the grid."""
-    stop, waiting = cancel or threading.Event(), iter(items)
+    stop = cancel or threading.Event()
+    waiting = iter(items)
     pending: dict[Future[R], T] = {}
     free: queue.SimpleQueue[Target] = queue.SimpleQueue()
     for target in targets:

@@ -7,24 +7,31 @@ import platform
 import threading
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
 
+from jaxepi.backends.protocol import Target
+from jaxepi.classify.schedule import Budget
+from jaxepi.core.axes import Values, check_axes
 from jaxepi.core.errors import JaxepiError, choose, whole_number
-from jaxepi.core.model import Model, require_model
-from jaxepi.core.skeleton import Skeleton
+from jaxepi.core.layers import LAYERS, Source
+from jaxepi.core.model import Model, definition_of, require_model
 from jaxepi.core.version import __version__
+from jaxepi.results.skeleton import Skeleton
 from jaxepi.store.grid import Tiling
-from jaxepi.store.layers import EPIDEMIC_ONLY, ORBIT_LAYERS, STABILITY_LAYERS
 from jaxepi.store.recipe import Recipe
 from jaxepi.sweep import cluster
-from jaxepi.sweep.axes import check_axes
-from jaxepi.sweep.batch import Target, prepare
-from jaxepi.sweep.devices import local_targets, run_local, tile_cells
-from jaxepi.sweep.job import Job
-from jaxepi.sweep.schedule import Budget
+from jaxepi.sweep.devices import WIDEST, local_devices, local_targets, run_local, tile_cells
+from jaxepi.sweep.job import Done, Job
+from jaxepi.sweep.measures import MEASURES
+from jaxepi.system.prepared import prepare
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_MOST_STARTS = 255  # that the layer can count
 
 
 @dataclass(frozen=True)
@@ -33,7 +40,7 @@ class Resources:
 
     device: str | None = None
     threads: int | None = None
-    client: Any = None
+    client: Client | None = None
     cancel: threading.Event | None = None
 
 
@@ -53,48 +60,59 @@ class Plan:
     def axes_of(self, index: int) -> dict[str, np.ndarray]:
         return {name: values[part] for (name, values), part in zip(self.recipe.axes.items(), self.tiling.box(index))}
 
-    def compute(self, tiles: Iterable[int], compressed: bool) -> Generator[tuple[int, Any], None, None]:
-        job, resources = replace(self.job, chunk=self.tiling.tile if compressed else None), self.resources
+    def compute(self, tiles: Iterable[int], compressed: bool) -> Generator[tuple[int, Done], None, None]:
+        job = replace(self.job, chunk=self.tiling.tile if compressed else None)
+        resources = self.resources
         if resources.client is not None:
             return cluster.run_cluster(resources.client, job, resources.device, tiles, self.axes_of)
         return run_local(lambda i, target: job(i, self.axes_of(i), target), tiles, self.targets, resources.cancel)
 
 
 def check_layers(model: Model, layers: Sequence[str] | str | None, starts: int | None) -> tuple[str, ...]:
-    usual = [name for name in ORBIT_LAYERS | STABILITY_LAYERS if model.infected or name not in EPIDEMIC_ONLY]
-    wanted = usual if layers is None else [layers] if isinstance(layers, str) else list(layers)
+    """The layers to compute, in the order of LAYERS. Several `starts` bring theirs along."""
+    possible = [name for name in LAYERS if name in MEASURES and (model.infected or not LAYERS[name].epidemic_only)]
+    usual = [name for name in possible if LAYERS[name].usual]
+    if layers is None:
+        layers = usual
+    wanted = [layers] if isinstance(layers, str) else list(layers)
     if not wanted:
         raise JaxepiError(f"The list of layers is empty. Choose from: {', '.join(usual)}.")
     for name in wanted:
-        if name in EPIDEMIC_ONLY and not model.infected:
+        if name in LAYERS and LAYERS[name].epidemic_only and not model.infected:
             raise JaxepiError(f"The layer '{name}' needs an epidemic model. Say which states are `infected`.")
-        if name == "attractor_count" and not starts:
-            raise JaxepiError("The layer 'attractor_count' needs several starts. Add --starts N (starts=N).")
-        choose(name, [*usual, "attractor_count"], "layer")
-    return (*(name for name in usual if name in wanted), *["attractor_count"] * bool(starts))
+        if LAYERS[choose(name, possible, "layer")].source is Source.starts and not starts:
+            raise JaxepiError(f"The layer '{name}' needs several starts. Add --starts N (starts=N).")
+    if starts:
+        wanted.append("attractor_count")
+    return tuple(name for name in possible if name in wanted)
 
 
 def make_plan(
     model: Model,
-    axes: Mapping[str, Any],
+    axes: Mapping[str, Values],
     layers: Sequence[str] | None,
     budget: Budget,
     precision: str = "float64",
     resources: Resources | None = None,
     starts: int | None = None,
 ) -> Plan:
-    resources, starts = resources or Resources(), None if starts is None else whole_number(starts, "starts", 1, 255)
-    grid, names = check_axes(require_model(model), axes), check_layers(model, layers, starts)
-    precision, states = choose(str(precision), ("float64", "float32"), "precision"), len(model.state)
-    local = resources.client is None
-    targets = local_targets(resources.device if local else "cpu", precision, states, resources.threads)
+    resources = resources or Resources()
+    starts = None if starts is None else whole_number(starts, "starts", 1, _MOST_STARTS)
+    grid = check_axes(require_model(model), axes)
+    names = check_layers(model, layers, starts)
+    precision = choose(str(precision), ("float64", "float32"), "precision")
+    states = len(model.state)
+    client = resources.client
+    targets = local_targets(resources.device if client is None else "cpu", precision, states, resources.threads)
     job = Job(prepare(model, grid), names, budget, precision, starts or 1)
-    device = targets[0].device.device_kind if local else cluster.worker_device(resources.client, job, resources.device)
+    if client is None:
+        device = local_devices(resources.device)[0].device_kind
+    else:
+        device = cluster.worker_device(client, job, resources.device)
+        workers = max(sum(client.nthreads().values()), 1)
+        targets = [Target(width=None if device == "cpu" else WIDEST)] * workers
     shape = tuple(map(len, grid.values()))
-    if not local:
-        workers = max(sum(resources.client.nthreads().values()), 1)
-        targets = [Target(width=None if device == "cpu" else 2**19)] * workers
-    about = model._definition.about
+    about = definition_of(model).about
     recipe = Recipe(
         axes=grid,
         layers=names,

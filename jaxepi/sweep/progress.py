@@ -7,6 +7,11 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+_REFRESHES = 4  # of the bar, a second
+_PARTS = 10  # of the work, after each of which a log gets a line
+_LEAST_PAUSE = 2  # seconds between two such lines
+_MOST_PAUSE = 60  # seconds without any line
+
 
 @contextmanager
 def progress_meter(total: int, done: int, shown: bool) -> Iterator[Callable[[int], None]]:
@@ -17,7 +22,7 @@ def progress_meter(total: int, done: int, shown: bool) -> Iterator[Callable[[int
         from rich.console import Console
         from rich.progress import Progress
 
-        with Progress(console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+        with Progress(console=Console(stderr=True), transient=True, refresh_per_second=_REFRESHES) as bar:
             task = bar.add_task(f"{total:,} cells", total=total, completed=done)
             yield lambda cells: bar.advance(task, cells)
     else:
@@ -25,8 +30,9 @@ def progress_meter(total: int, done: int, shown: bool) -> Iterator[Callable[[int
 
         def advance(cells: int) -> None:
             nonlocal done, last
-            crossed, done = 10 * (done + cells) // total > 10 * done // total, done + cells
-            if done == total or time.monotonic() - last > (2 if crossed else 60):
+            crossed = _PARTS * (done + cells) // total > _PARTS * done // total
+            done += cells
+            if done == total or time.monotonic() - last > (_LEAST_PAUSE if crossed else _MOST_PAUSE):
                 last = time.monotonic()
                 print(f"{100 * done // total:3d}% of {total:,} cells", file=sys.stderr, flush=True)
 

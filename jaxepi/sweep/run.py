@@ -8,18 +8,20 @@ import sys
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from jaxepi.core.errors import JaxepiError
-from jaxepi.core.skeleton import Skeleton
+from jaxepi.core.layers import LAYERS, bytes_per_cell, layer_shape
+from jaxepi.results.skeleton import Skeleton
 from jaxepi.store import hdf5
-from jaxepi.store.atlas import Atlas, open_atlas
-from jaxepi.store.layers import LAYERS, bytes_per_cell, layer_shape
+from jaxepi.store.contents import Contents, read_contents
 from jaxepi.store.parts import Parts
 from jaxepi.sweep.plan import Plan
 from jaxepi.sweep.progress import progress_meter
 
+_GB = 1e9
 FORCE = "Use --force (force=True) to replace it, or choose another output."
 
 
@@ -27,8 +29,8 @@ def _check_room(plan: Plan, free: int, place: str, remedy: str) -> None:
     needed = plan.cells * bytes_per_cell(plan.recipe.layers, len(plan.recipe.state))
     if needed > free:
         raise JaxepiError(
-            f"{plan.cells:,} cells need about {needed / 1e9:,.1f} GB of {place}, "
-            f"and there is room for {free / 1e9:,.1f} GB. {remedy}"
+            f"{plan.cells:,} cells need about {needed / _GB:,.1f} GB of {place}, "
+            f"and there is room for {free / _GB:,.1f} GB. {remedy}"
         )
 
 
@@ -39,34 +41,35 @@ def check_memory(plan: Plan, copies: int = 1) -> None:
         _check_room(plan, memory // copies, "memory", remedy)
 
 
-def in_memory(plan: Plan, progress: bool = False) -> Atlas:
+def in_memory(plan: Plan, progress: bool = False) -> Contents:
     check_memory(plan)
-    recipe, tiling = plan.recipe, plan.tiling
+    recipe = plan.recipe
+    tiling = plan.tiling
     arrays = {
         name: np.empty(layer_shape(name, recipe.shape, len(recipe.state)), LAYERS[name].dtype) for name in recipe.layers
     }
     with progress_meter(plan.cells, 0, progress) as advance, closing(plan.compute(range(len(tiling)), False)) as tiles:
         for index, found in tiles:
-            for name, rows in found.items():
+            for name, rows in cast(dict[str, np.ndarray], found).items():
                 arrays[name][tiling.box(index)] = np.moveaxis(rows, 0, -1) if LAYERS[name].last_axis else rows[0]
             advance(tiling.cells(index))
-    return Atlas(recipe, arrays, tiling, _skeleton=plan.skeleton() if plan.skeleton else Skeleton())
+    return Contents(recipe, arrays, tiling, skeleton=plan.skeleton() if plan.skeleton else Skeleton())
 
 
-def reusable(plan: Plan, out: Path, force: bool) -> Atlas | None:
+def reusable(plan: Plan, out: Path, force: bool) -> Contents | None:
     """The atlas at `out`, if it is the one planned. Anything else there is an error, unless forced."""
     if force or not out.exists():
         return None
     try:
-        stored = open_atlas(out)
+        stored = read_contents(out)
     except JaxepiError as error:
         raise JaxepiError(f"{out} exists. {error} {FORCE}") from None
-    if differences := plan.recipe.differences(stored._recipe):
+    if differences := plan.recipe.differences(stored.recipe):
         raise JaxepiError(f"{out} exists, and is an atlas that differs in: {differences}. {FORCE}")
     return stored
 
 
-def to_file(plan: Plan, out: Path, force: bool, progress: bool) -> Atlas:
+def to_file(plan: Plan, out: Path, force: bool, progress: bool) -> Contents:
     parts = Parts(out)
 
     def tell(words: str) -> None:
@@ -85,7 +88,7 @@ def to_file(plan: Plan, out: Path, force: bool, progress: bool) -> Atlas:
             remaining = (index for index in range(len(plan.tiling)) if index not in finished)
             with progress_meter(plan.cells, done, progress) as advance, closing(plan.compute(remaining, True)) as tiles:
                 for index, chunks in tiles:
-                    parts.write_tile(index, chunks)
+                    parts.write_tile(index, cast(hdf5.Chunks, chunks))
                     advance(plan.tiling.cells(index))
             parts.assemble(plan.recipe, plan.tiling, plan.skeleton() if plan.skeleton else None)
     except OSError as error:
@@ -93,27 +96,28 @@ def to_file(plan: Plan, out: Path, force: bool, progress: bool) -> Atlas:
         raise JaxepiError(
             f"Cannot write {out}: {cause}. Finished tiles are kept; the same command goes on from them."
         ) from None
-    return open_atlas(out)
+    return read_contents(out)
 
 
-def store_whole(atlas: Atlas, out: Path) -> Atlas:
+def store_whole(atlas: Contents, out: Path) -> Contents:
     """Write an atlas that is in memory."""
-    parts, tiling = Parts(out), atlas._tiling
+    parts = Parts(out)
+    tiling = atlas.tiling
     try:
         with parts.locked():
-            if parts.header.exists() and parts.read_header()[0].digest != atlas._recipe.digest:
+            if parts.header.exists() and parts.read_header()[0].digest != atlas.recipe.digest:
                 raise JaxepiError(
                     f"An unfinished atlas is in {parts.folder}. Finish or remove it, or choose another output."
                 )
-            parts.begin(atlas._recipe, tiling)
+            parts.begin(atlas.recipe, tiling)
             for index in range(len(tiling)):
                 boxes = {name: atlas[name][tiling.box(index)] for name in atlas.layers}
                 rows = {name: np.moveaxis(a, -1, 0) if LAYERS[name].last_axis else a[None] for name, a in boxes.items()}
                 parts.write_tile(index, hdf5.encode(rows, tiling.tile))
-            parts.assemble(atlas._recipe, tiling, atlas._skeleton if "curves" in atlas._recipe.settings else None)
+            parts.assemble(atlas.recipe, tiling, atlas.skeleton if "curves" in atlas.recipe.settings else None)
     except OSError as error:
         raise JaxepiError(f"Cannot write {out}: {error.strerror or error}.") from None
-    return open_atlas(out)
+    return read_contents(out)
 
 
 def _resume(plan: Plan, parts: Parts, force: bool) -> tuple[Plan, set[int]]:

@@ -18,8 +18,10 @@ NEAR_ZERO = 0.0625
 
 def _expm1(u: Array, exponential: Array) -> Array:
     """exp(u) - 1 where exp(u) is already known: by its Padé approximant of order 4, at a fraction of the cost."""
-    small, square = jnp.abs(u) < NEAR_ZERO, u * u
-    odd, even = u * (840 + 20 * square), 1680 + square * (180 + square)
+    small = jnp.abs(u) < NEAR_ZERO
+    square = u * u
+    odd = u * (840 + 20 * square)
+    even = 1680 + square * (180 + square)
     return jnp.where(small, 2 * odd, exponential - 1) / jnp.where(small, even - odd, 1)
 
 

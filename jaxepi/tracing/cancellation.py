@@ -67,7 +67,8 @@ def _power(base: Array, exponent: Array) -> Array:
 
 @partial(_power.defjvp, symbolic_zeros=True)
 def _power_slope(values: tuple[Array, Array], slopes: tuple[Any, Any]) -> tuple[Array, Array]:
-    (base, exponent), value = values, _power(*values)
+    (base, exponent) = values
+    value = _power(*values)
     slope = jnp.zeros_like(value)
     if not isinstance(slopes[0], SymbolicZero):
         # The exponent 0 stays 0, so that no further derivative meets 0 * infinity.
@@ -94,7 +95,9 @@ def _power_near_one(plain: Array, exponent: Array, excess: Array) -> Array:
 
 class _Mender:
     def __init__(self, graph: Graph, states: int, rare: Sequence[int]) -> None:
-        self.graph, self.algebra, self.order = graph, Algebra(graph), in_order(graph.outputs)
+        self.graph = graph
+        self.algebra = Algebra(graph)
+        self.order = in_order(graph.outputs)
         self.sets = self._small_sets(graph.inputs[:states], rare)
         self.mended: dict[Node, Node] = {}
         self.moving = depending_on(graph.inputs[:states], self.order)
@@ -146,8 +149,10 @@ class _Mender:
         return self.algebra.call("pow near 1", _power_near_one, plain, exponent, excess)
 
     def _sum(self, node: Node) -> Node:
-        algebra, plain = self.algebra, self.mended[node]
-        written, opened = terms(node, self.refined), terms(node)
+        algebra = self.algebra
+        plain = self.mended[node]
+        written = terms(node, self.refined)
+        opened = terms(node)
         parts = _without_opposites(written)
         if len(parts) < len(written):
             plain = algebra.shaped(algebra.total([(sign, self.mended[part]) for sign, part in parts], node), node.shape)
@@ -168,7 +173,8 @@ class _Mender:
 
     def _less_one(self, node: Node) -> Node | None:
         """`node` - 1, if it can come close to 1."""
-        algebra, one = self.algebra, self.algebra.number(1, node)
+        algebra = self.algebra
+        one = self.algebra.number(1, node)
         parts = terms(self.mended[node])
         if (1, one) in parts and len(parts) > 1:
             parts.remove((1, one))
@@ -184,7 +190,8 @@ class _Mender:
         if len(samples) < 2:
             return None
         parts = np.array(np.broadcast_arrays(*samples)).reshape(len(samples), -1, len(self.sets) + 1, _POINTS)
-        left, noise = np.abs(parts.sum(axis=0)), _ROUNDING * np.finfo(parts.dtype).eps * np.abs(parts).sum(axis=0)
+        left = np.abs(parts.sum(axis=0))
+        noise = _ROUNDING * np.finfo(parts.dtype).eps * np.abs(parts).sum(axis=0)
         cancels = (left < noise).any(axis=(0, 2)) & ~(left > noise).any(axis=(0, 2))
         # Terms that always cancel have no small result to save.
         return self.differences[cancels.argmax()] if cancels.any() and not cancels[-1] else None

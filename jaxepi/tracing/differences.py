@@ -34,7 +34,9 @@ class Differences:
     """`mended` gives, for each node that has been visited, the node that computes it accurately."""
 
     def __init__(self, algebra: Algebra, small: Collection[Node], mended: Mapping[Node, Node]) -> None:
-        self.algebra, self.small, self.mended = algebra, small, mended
+        self.algebra = algebra
+        self.small = small
+        self.mended = mended
         self.known: dict[Node, Split | None] = {}  # None for a node that does not change
 
     def change(self, root: Node) -> Node:
@@ -81,10 +83,12 @@ class Differences:
         return Split(base, change)
 
     def _rule(self, node: Node, base: Node) -> Node:
-        algebra, value = self.algebra, self.mended[node]
+        algebra = self.algebra
+        value = self.mended[node]
         if node.op in _LINEAR:
             return algebra.like(node, [self._of(arg).change if arg.is_real else self.mended[arg] for arg in node.args])
-        first, last = self._of(node.args[0]), node.args[-1]
+        first = self._of(node.args[0])
+        last = node.args[-1]
         if node.op in ("mul", "dot_general"):
             left = algebra.like(node, [first.change, self.mended[last]])
             return algebra.add(left, algebra.like(node, [first.base, self._of(last).change]))

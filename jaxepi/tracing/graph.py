@@ -80,7 +80,8 @@ class Graph:
         return list(map(read, jaxpr.outvars))
 
     def _results(self, equation: Any, args: tuple[Node, ...]) -> list[Node]:
-        primitive, params = equation.primitive, equation.params
+        primitive = equation.primitive
+        params = equation.params
         avals: list[Any] = [variable.aval for variable in equation.outvars]
         if primitive.name == "jit" and params["name"] == "remainder":
             return [self.add(Node("mod", args, avals[0].shape, avals[0].dtype, jnp.mod))]

@@ -38,7 +38,8 @@ ELEMENTWISE: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name i
 
 def stand_in(node: Node, count: int, seed: int) -> np.ndarray:
     """Unrelated values, mostly below 1, so that roots and powers of 1 - p and of 1 - 1/N are often defined."""
-    random, shape = np.random.default_rng(seed), (*node.shape, count)
+    random = np.random.default_rng(seed)
+    shape = (*node.shape, count)
     below = random.uniform(0.1, 0.9, shape)
     return np.where(random.random(shape) < _SHARE_ABOVE_ONE, 1 / below, below).astype(node.dtype)
 

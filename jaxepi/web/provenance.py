@@ -9,14 +9,10 @@ from contextlib import suppress
 
 from jaxepi import models
 from jaxepi.core.errors import JaxepiError
-from jaxepi.core.model import Model
-from jaxepi.models._load import PARSERS
+from jaxepi.core.model import Model, definition_of, values_of
+from jaxepi.models.loading import PARSERS
 
 _PARSERS_OF = {"toml": ("toml",), "xppaut": ("ode", "dif")}
-
-
-def values_of(model: Model) -> dict[str, float]:
-    return {**model.params, **model.state}
 
 
 def readings(language: str, source: str, name: str) -> Iterator[tuple[str, Model]]:
@@ -33,7 +29,7 @@ def readings(language: str, source: str, name: str) -> Iterator[tuple[str, Model
 def built_in(model: Model) -> Model | None:
     """The built-in model that this one is a copy of, with whatever values."""
     own = getattr(models, model.name) if model.name in models.__all__ else None
-    alike = own is not None and own._definition.about == model._definition.about
+    alike = own is not None and definition_of(own).about == definition_of(model).about
     return own if alike and own is not None and list(values_of(own)) == list(values_of(model)) else None
 
 

@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxepi
-from jaxepi.analysis.jury import failed_conditions
-from jaxepi.analysis.local import sort_multipliers
-from jaxepi.analysis.rotation import rotation_number
+from jaxepi.backends.batch import Batch
+from jaxepi.classify.rotation import rotation_number
 from jaxepi.formats.toml_model import parse_toml
-from jaxepi.sweep.batch import prepare
-from jaxepi.sweep.stability import find_equilibria, stability_layers
-from tests.maps import HENON, LINE, PLANE, text_model
+from jaxepi.local.derivatives import sort_multipliers
+from jaxepi.local.jury import failed_conditions
+from jaxepi.system.prepared import prepare
+from tests.maps import HENON, LINE, PLANE, stability_layers, text_model
 
 SIS = jaxepi.models.sis_treatment
 
@@ -85,9 +85,7 @@ def test_seir_in_head_counts():
 
 
 def layers(model):
-    return {
-        name: values[..., 0] for name, values in stability_layers(find_equilibria(prepare(model).batch({}))).items()
-    }
+    return {name: values[..., 0] for name, values in stability_layers(Batch.of(prepare(model))).items()}
 
 
 def test_two_strains_have_three_endemic_equilibria():

@@ -5,7 +5,7 @@ import pytest
 
 import jaxepi
 from jaxepi.core.classes import Regime
-from jaxepi.sweep.batch import prepare
+from jaxepi.system.prepared import prepare
 from tests.maps import text_model
 
 STANDARD = text_model(

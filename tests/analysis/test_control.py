@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import jaxepi
 from jaxepi import JaxepiError
-from jaxepi.analysis.gains import Reach
 from jaxepi.cli.output import jsonable
+from jaxepi.stabilise.gains import Reach
 from tests.maps import HENON
 
 SIS = jaxepi.models.sis_treatment.set(delta=2.995)

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 import jaxepi
-from jaxepi.analysis.coefficients import coefficient, normal_form
-from jaxepi.analysis.local import Local
-from jaxepi.sweep.batch import prepare
+from jaxepi.continuation.coefficients import coefficient, normal_form
+from jaxepi.core.bifurcations import NEIMARK_SACKER
+from jaxepi.local.derivatives import Local
+from jaxepi.system.prepared import prepare
 from tests.maps import HENON, text_model
 
 
@@ -69,8 +70,8 @@ def test_the_fifth_order_expansion_repeats_the_cubic_coefficient(float64):
         Local(prepare(jaxepi.models.sis_treatment.set(delta=2.54233903179422))),
         np.array([1.2 / 1.1, 0.2939049586776859]),
     )
-    g = normal_form(local, z, 1, "neimark_sacker")
-    assert (g[2, 1] / g[1, 0]).real == pytest.approx(coefficient(local, z, 1, "neimark_sacker", 1).value, rel=1e-9)
+    g = normal_form(local, z, 1, NEIMARK_SACKER)
+    assert (g[2, 1] / g[1, 0]).real == pytest.approx(coefficient(local, z, 1, NEIMARK_SACKER, 1).value, rel=1e-9)
 
 
 def test_curves_of_cycles(few_seeds):

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import jaxepi
-from jaxepi.analysis import dense
 from jaxepi.core.classes import Regime
-from jaxepi.sweep import stability
+from jaxepi.equilibria import stability
+from jaxepi.local import dense
 from tests.maps import text_model
 
 RICKER_SI = text_model(

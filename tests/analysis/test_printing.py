@@ -8,8 +8,9 @@ import pytest
 
 import jaxepi
 from jaxepi.analysis.curves import Curves
-from jaxepi.analysis.cycles import Cycle, Cycles
-from jaxepi.core.skeleton import Curve, Point
+from jaxepi.analysis.cycles import Cycles
+from jaxepi.results.attractor import Cycle
+from jaxepi.results.skeleton import Curve, Point
 from jaxepi.web.explorer.subject import of_model
 from tests.maps import LINE
 

@@ -158,7 +158,7 @@ def test_bad_ranges(ranges, words):
 
 def test_the_diagram_shows_the_attractor_where_the_start_escapes():
     columns = jaxepi.scan(SIS.set(S=5, I=5), {"delta": (2.45, 2.6)}, max_period=1)._columns
-    assert columns.replaced.all() and np.isfinite(columns.fates.point).all()
+    assert columns.replaced.all() and np.isfinite(columns.point).all()
 
 
 @pytest.mark.slow

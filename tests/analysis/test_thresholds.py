@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import jaxepi
-from jaxepi.sweep import disease_free
-from jaxepi.sweep.batch import prepare
-from jaxepi.sweep.roots import Search
+from jaxepi.backends.batch import Batch
+from jaxepi.equilibria import disease_free
+from jaxepi.equilibria.roots import Search
+from jaxepi.system.prepared import prepare
 from tests.maps import text_model
 
 
@@ -52,9 +53,9 @@ def test_a_carrier_that_is_not_listed_is_counted_and_named():
 
 
 def test_an_r0_that_the_multipliers_contradict_is_withheld(monkeypatch):
-    monkeypatch.setattr("jaxepi.sweep.infection.find_carriers", lambda supports, infected: infected)
-    monkeypatch.setattr("jaxepi.sweep.infection._new_infections", lambda probes: ((), ""))
-    search = Search.of(prepare(RELAPSE).batch({}))
+    monkeypatch.setattr("jaxepi.system.infection.find_carriers", lambda supports, infected: infected)
+    monkeypatch.setattr("jaxepi.system.infection._new_infections", lambda probes: ((), ""))
+    search = Search.of(Batch.of(prepare(RELAPSE)))
     with np.errstate(all="ignore"):
         threshold = disease_free.find_threshold(search)
     assert threshold.why[0] == disease_free.NoR0.contradicted and np.isnan(threshold.r0[0])

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import jaxepi
 from jaxepi import JaxepiError, kernels
+from jaxepi.core.model import definition_of
 from jaxepi.formats.evaluate import evaluate, read_number
 from jaxepi.formats.parser import Parser
 from jaxepi.formats.toml_model import parse_toml
@@ -151,7 +152,7 @@ def test_a_long_chain_of_named_terms_is_not_expanded(float64):
 
 
 SAMPLES = [
-    (parse_toml, jaxepi.models.sis_limited_treatment._definition.about.source),
+    (parse_toml, definition_of(jaxepi.models.sis_limited_treatment).about.source),
     (
         parse_xppaut,
         "f(u,v)=u*v\nx(t+1)=if(x>0&y<1)then(f(a,x))else(z)\ny'=b*x^2\nz=heav(y)\npar a=1,b=.3\ninit x=1\n@ meth=d\ndone",

@@ -5,8 +5,8 @@ import pytest
 
 import jaxepi
 from jaxepi import kernels
-from jaxepi.kernels._matrices import finish_moduli, moduli_or_matrix, solve
-from jaxepi.kernels._tangents import vector_log
+from jaxepi.lanes.logarithm import vector_log
+from jaxepi.lanes.matrices import finish_moduli, moduli_or_matrix, solve
 from tests.maps import HENON, LOGISTIC, PLANE, text_model
 
 pytestmark = pytest.mark.usefixtures("float64")

@@ -3,10 +3,11 @@ import numpy as np
 import pytest
 
 import jaxepi
-from jaxepi.analysis.equilibria import survey
-from jaxepi.sweep.batch import prepare
-from jaxepi.sweep.stability import find_equilibria, stability_layers
-from tests.maps import CLOSED_FORMS
+from jaxepi.backends.batch import Batch
+from jaxepi.core.model import definition_of
+from jaxepi.equilibria.survey import survey
+from jaxepi.system.prepared import prepare
+from tests.maps import CLOSED_FORMS, stability_layers
 
 NAMES = dir(jaxepi.models)
 
@@ -18,7 +19,7 @@ def test_every_model_has_closed_forms_here():
 @pytest.mark.parametrize("name", NAMES)
 def test_a_model_explains_itself_and_keeps_the_dtype(name):
     model = getattr(jaxepi.models, name)
-    about = model._definition.about
+    about = definition_of(model).about
     assert about.citation and all(about.meanings[key] for key in (*model.state, *model.params))
     assert jaxepi.kernels.step(model, jnp.ones(len(model.state), "float32")).dtype == "float32"
 
@@ -31,8 +32,8 @@ def test_equilibria_and_r0_match_the_closed_forms_at_random_parameters(name):
         columns["lam"] *= 0.02  # near R0 = 1, where the capacity matters
     if name == "sir_immigration":
         columns["p"], columns["q"] = columns["p"] / 2, columns["q"] / 2  # so that both classes still decay
-    batch = prepare(model, columns).batch(columns)
-    layers, found = stability_layers(find_equilibria(batch)), survey(batch.take(np.arange(100)), 40).roots
+    batch = Batch.of(prepare(model, columns), columns)
+    layers, found = stability_layers(batch), survey(batch.take(np.arange(100)), 40).roots
     counts = []
     for cell in range(count):
         r0, free, candidates = CLOSED_FORMS[name](**{key: values[cell] for key, values in columns.items()})

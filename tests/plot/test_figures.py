@@ -7,8 +7,8 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 import jaxepi
+from jaxepi.core import palette
 from jaxepi.core.names import latex
-from jaxepi.plot import style
 from tests.maps import text_model
 
 SIS = jaxepi.models.sis_treatment
@@ -31,8 +31,8 @@ def test_cells_are_drawn_where_they_belong(atlas):
     regimes, _, stability = rendered(atlas.plot()).axes
     image = regimes.images[0].get_array()
     # Rows are beta and columns are delta, which was given in falling order.
-    assert tuple(image[-1, -1, :3] / 255) == to_rgb(style.GREY) and tuple(image[4, 0, :3] / 255) == to_rgb(
-        style.PALE_BLUE
+    assert tuple(image[-1, -1, :3] / 255) == to_rgb(palette.GREY) and tuple(image[4, 0, :3] / 255) == to_rgb(
+        palette.PALE_BLUE
     )
     assert (regimes.get_xlabel(), regimes.get_ylabel()) == (r"$\delta$", r"$\beta$")
     assert "$R_0 = 1$" in [text.get_text() for text in stability.get_legend().get_texts()]

@@ -8,8 +8,10 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 import jaxepi
+from jaxepi.analysis.atlases import Atlas, contents_of
+from jaxepi.core import palette
 from jaxepi.core.classes import Regime
-from jaxepi.plot import gaps, style
+from jaxepi.plot import gaps
 from jaxepi.plot.fields import field
 from jaxepi.plot.view import View
 from jaxepi.sweep.run import store_whole
@@ -24,7 +26,7 @@ TRAPPED = "trapped on a repeller"
 def ricker(tmp_path_factory):
     atlas = jaxepi.atlas(RICKER, {"g": [1.5, 2.2, 3.0, 10, 12], "x": [0.3, 0.4]})
     assert atlas["trapped"][:, 0].tolist() == [0, 0, 0, 1, 1]
-    return store_whole(atlas, tmp_path_factory.mktemp("atlas") / "ricker.h5")
+    return Atlas(store_whole(contents_of(atlas), tmp_path_factory.mktemp("atlas") / "ricker.h5"))
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +50,8 @@ def fates():
 
 
 def only(atlas, *layers):
-    return replace(atlas, _recipe=replace(atlas._recipe, layers=layers))
+    contents = contents_of(atlas)
+    return Atlas(replace(contents, recipe=replace(contents.recipe, layers=layers)))
 
 
 def legend(ax):
@@ -70,7 +73,10 @@ def test_trapped_cells_have_their_own_colour(ricker, layer):
 
 
 def test_trapped_cells_set_no_scale_and_keep_their_numbers(ricker):
-    assert field(View(ricker, {}), "lyapunov").norm.vmax < 1 and field(View(ricker, {}), "mean").norm.vmin > 0.9
+    assert (
+        field(View(contents_of(ricker), {}), "lyapunov").norm.vmax < 1
+        and field(View(contents_of(ricker), {}), "mean").norm.vmin > 0.9
+    )
     ricker.plot("lyapunov", at={"x": 0.3}, ax=(ax := Figure().subplots()))
     assert ax.get_ylim()[1] < 1 and legend(ax) == [TRAPPED]
     assert ricker["lyapunov"][-1, 0, 0] == pytest.approx(12)
@@ -112,7 +118,9 @@ def test_a_single_cell_gets_a_band_of_its_own_width():
     cells = np.array([False, True, False])
     gaps.shade(ax := Figure().subplots(), np.arange(4.0), {gaps.DIVERGED: cells})
     (bands,) = ax.collections
-    assert set(bands.get_paths()[0].vertices[:, 0]) == {1, 2} and to_hex(bands.get_facecolor()[0]) == style.GREY.lower()
+    assert (
+        set(bands.get_paths()[0].vertices[:, 0]) == {1, 2} and to_hex(bands.get_facecolor()[0]) == palette.GREY.lower()
+    )
 
 
 def test_a_series_that_ends_undefined_is_not_said_to_diverge():

@@ -7,13 +7,23 @@ import pytest
 
 import jaxepi
 from jaxepi import JaxepiError
+from jaxepi.analysis.atlases import contents_of
+from jaxepi.backends import xla
+from jaxepi.backends.batch import Batch
+from jaxepi.backends.protocol import Target
+from jaxepi.classify.long_cycles import RETURN
+from jaxepi.classify.periodic import POLISH
+from jaxepi.classify.rounds import classify
+from jaxepi.classify.schedule import Budget
+from jaxepi.classify.traps import TRANSVERSE
+from jaxepi.classify.windows import OBSERVE, exponents_only
+from jaxepi.equilibria.disease_free import Reproduction
+from jaxepi.equilibria.roots import Newton
+from jaxepi.equilibria.stability import multipliers_kernel
 from jaxepi.store.grid import columns
-from jaxepi.sweep import aperiodic, batch, compiler, devices, plan
-from jaxepi.sweep.batch import Target, prepare
-from jaxepi.sweep.classify import classify, exponents_only
-from jaxepi.sweep.schedule import Budget
-from jaxepi.sweep.stability import find_equilibria, stability_layers
-from tests.maps import HENON, text_model
+from jaxepi.sweep import devices, plan
+from jaxepi.system.prepared import prepare
+from tests.maps import HENON, stability_layers, text_model
 
 SIS = jaxepi.models.sis_treatment
 AXES = {"delta": np.linspace(2.4, 3.2, 41), "beta": np.linspace(0.95, 1.2, 37)}
@@ -24,7 +34,7 @@ def test_a_cell_depends_on_neither_tiles_nor_threads_nor_neighbours(monkeypatch)
     monkeypatch.setattr(plan, "tile_cells", lambda *_: 77)
     tiled = jaxepi.atlas(SIS, AXES, threads=3)
     part = jaxepi.atlas(SIS, {"beta": AXES["beta"][::-5], "delta": AXES["delta"][3::4]})
-    assert len(tiled._tiling) > 10 and set(np.unique(whole["regime"])) >= {1, 2, 3, 4, 5}
+    assert len(contents_of(tiled).tiling) > 10 and set(np.unique(whole["regime"])) >= {1, 2, 3, 4, 5}
     for name in whole.layers:
         np.testing.assert_array_equal(tiled[name], whole[name])
         np.testing.assert_array_equal(part[name].swapaxes(0, 1), whole[name][3::4, ::-5])
@@ -32,10 +42,10 @@ def test_a_cell_depends_on_neither_tiles_nor_threads_nor_neighbours(monkeypatch)
 
 def test_a_second_sweep_with_other_values_compiles_nothing(caplog):
     jaxepi.atlas(SIS, AXES)
-    before = compiler._registry.cache_info().misses
+    before = xla._registry.cache_info().misses
     with jax.log_compiles():
         jaxepi.atlas(SIS.set(tau=0.25, S=0.9), {"delta": np.linspace(1, 3, 19), "beta": np.linspace(0.5, 1.3, 55)})
-    assert compiler._registry.cache_info().misses == before
+    assert xla._registry.cache_info().misses == before
     assert "XLA compilation" not in caplog.text
 
 
@@ -106,8 +116,8 @@ def test_bad_requests_are_refused(axes, options, words):
 
 
 def test_tiles_are_spread_over_every_device(monkeypatch):
-    used, original = set(), batch.executable
-    monkeypatch.setattr(batch, "executable", lambda call, device: used.add(device) or original(call, device))
+    used, original = set(), xla.executable
+    monkeypatch.setattr(xla, "executable", lambda call, device: used.add(device) or original(call, device))
     monkeypatch.setattr(plan, "tile_cells", lambda *_: 200)
     spread = jaxepi.atlas(SIS, AXES, layers=["r0"], device="cpu")
     assert used == set(jax.local_devices(backend="cpu")) and len(used) > 1
@@ -148,15 +158,13 @@ def test_the_gpu_shape_agrees_with_the_cpu_shape():
             return [Budget(3000, 2000, False).rounds()[-1]._replace(skip=3000)]
 
     prepared, cells = prepare(SIS, AXES), columns(AXES)
-    narrow, wide = prepared.batch(cells), prepared.batch(cells, Target(width=2**14))
+    narrow, wide = Batch.of(prepared, cells), Batch.of(prepared, cells, Target(width=2**14))
     ours, theirs = (classify(b, Short(adaptive=False)) for b in (narrow, wide))
     cycles = (ours.period > 0) & (theirs.period > 0)
     assert (ours.regime == theirs.regime).mean() > 0.998 and (ours.period == theirs.period).mean() > 0.998
     np.testing.assert_allclose(theirs.lyapunov[:, cycles], ours.lyapunov[:, cycles], atol=1e-8)
     assert np.nanquantile(np.abs(theirs.lyapunov - ours.lyapunov), 0.99) < 0.03
-    for got, wanted in zip(
-        stability_layers(find_equilibria(wide)).values(), stability_layers(find_equilibria(narrow)).values()
-    ):
+    for got, wanted in zip(stability_layers(wide).values(), stability_layers(narrow).values()):
         np.testing.assert_allclose(got, wanted, rtol=1e-9)
 
 
@@ -174,18 +182,18 @@ def test_every_kernel_lowers_for_cuda_without_callbacks_or_library_solvers(model
         texts[self.call.kernel] = exported.mlir_module()
         return np.ones(exported.out_avals[0].shape)
 
-    monkeypatch.setattr(compiler.Executable, "__call__", export)
-    monkeypatch.setattr(batch, "executable", compiler.Executable)
-    cells = prepare(model).batch({}, Target(dtype=dtype, width=64))
-    x, n, infected = cells.start, len(cells.start), model._definition.infected_rows
+    monkeypatch.setattr(xla.Executable, "__call__", export)
+    monkeypatch.setattr(xla, "executable", xla.Executable)
+    cells = Batch.of(prepare(model), {}, Target(dtype=dtype, width=64))
+    x, n, infected = cells.start, len(cells.start), tuple(cells.infected)
     exponents_only(cells, Budget(5, 20, False))
-    cells.run(jaxepi.sweep.windows.OBSERVE, x, x, block=16, skip=8, steps=40, search=8)
-    cells.run(jaxepi.sweep.periodic.POLISH, x, x[0], x, longest=8)
-    cells.run(aperiodic.TRANSVERSE, x, np.ones((n, n, 1)), steps=8)
-    cells.run(jaxepi.sweep.roots.Newton(infected), x, x, x)
-    cells.run(jaxepi.sweep.stability._multipliers, x)
-    cells.run(jaxepi.sweep.disease_free.Reproduction(infected, ()), x)
-    cells.run(jaxepi.sweep.long_cycles.RETURN, x, x, search=8)
+    cells.run(OBSERVE, x, x, block=16, skip=8, steps=40, search=8)
+    cells.run(POLISH, x, x[0], x, longest=8)
+    cells.run(TRANSVERSE, x, np.ones((n, n, 1)), steps=8)
+    cells.run(Newton(infected), x, x, x)
+    cells.run(multipliers_kernel, x)
+    cells.run(Reproduction(infected, ()), x)
+    cells.run(RETURN, x, x, search=8)
     assert len(texts) == 8
     for text in texts.values():
         assert not re.search(r"custom_call|stablehlo\.(cholesky|triangular_solve|infeed|outfeed|send)", text)

@@ -8,7 +8,8 @@ import pytest
 
 import jaxepi
 from jaxepi import kernels
-from jaxepi.core.model import accurately
+from jaxepi.core.model import definition_of
+from jaxepi.system.accuracy import accurately
 from tests.exact import exact_function
 from tests.maps import text_model
 
@@ -110,7 +111,7 @@ def test_far_from_zero_the_plain_value_stands(text, x, a, wanted):
 @pytest.mark.parametrize("name", jaxepi.models.__all__)
 def test_what_does_not_cancel_is_left_as_it_is(name):
     model = getattr(jaxepi.models, name)
-    definition, values = model._definition, (tuple(model.state.values()), dict(model.params))
-    function = definition.flow.rates if definition.flow else definition.function
+    definition, values = definition_of(model), (tuple(model.state.values()), dict(model.params))
+    function = definition.equations
     mended = jax.make_jaxpr(lambda x, params: accurately(function, x, params))(*values)
     assert "custom_jvp" not in str(mended)

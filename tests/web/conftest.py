@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 import jaxepi
+from jaxepi.core.model import definition_of
 
 MARKUP = '<img src=x onerror="window.hacked=1"> $$x$$ {{ 7*7 }} & 100%'
 
@@ -10,7 +11,7 @@ MARKUP = '<img src=x onerror="window.hacked=1"> $$x$$ {{ 7*7 }} & 100%'
 @pytest.fixture(scope="session")
 def hostile_file(tmp_path_factory):
     """The equations of sis_treatment, so that its kernels are shared, with markup wherever a file can have text."""
-    source = jaxepi.models.sis_treatment._definition.about.source
+    source = definition_of(jaxepi.models.sis_treatment).about.source
     body = source[source.index("infected") :].replace("# step size", f"# {MARKUP}")
     path = tmp_path_factory.mktemp("models") / "mine.toml"
     path.write_text(f"name = '{MARKUP}'\ntitle = '</title>{MARKUP}'\ncitation = '{MARKUP}'\n{body}", encoding="utf-8")

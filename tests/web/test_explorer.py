@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from jaxepi.analysis.atlases import contents_of
+
 pytest.importorskip("bokeh")
 pytest.importorskip("playwright")
 
@@ -108,7 +110,9 @@ def test_zoom_click_change_a_parameter_and_save(explore, page, tmp_path, monkeyp
     monkeypatch.chdir(tmp_path / "again")
     assert cli.main([*words[1:], "--no-plot"]) == 0
     again = jaxepi.open_atlas(words[-1])
-    assert saved._recipe.digest == again._recipe.digest and len(saved.curves) == len(again.curves)
+    assert contents_of(saved).recipe.digest == contents_of(again).recipe.digest and len(saved.curves) == len(
+        again.curves
+    )
     for layer in again.layers:
         np.testing.assert_array_equal(saved[layer][...], again[layer][...])
 
@@ -146,8 +150,8 @@ def test_a_stored_atlas_is_recomputed_and_bad_values_get_a_message(explore, page
 
 def test_an_atlas_of_a_python_model_is_browsed_and_never_run(explore, page, tmp_path):
     atlas, trace = jaxepi.atlas(SIS, AXES), tmp_path / "ran"
-    recipe = replace(atlas._recipe, language="python", source=f"open({str(trace)!r}, 'w')")
-    explorer = explore(store_whole(replace(atlas, _recipe=recipe), tmp_path / "a.h5").path)
+    recipe = replace(contents_of(atlas).recipe, language="python", source=f"open({str(trace)!r}, 'w')")
+    explorer = explore(store_whole(replace(contents_of(atlas), recipe=recipe), tmp_path / "a.h5").path)
     explorer.finished("stored")
     expect(page.locator("#note")).to_contain_text("cannot be recomputed. Its model is Python code")
     explorer.changing(lambda: explorer.scroll(2.6, 1.05, -200), "stored")

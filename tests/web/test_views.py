@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import jaxepi
+from jaxepi.analysis.atlases import contents_of
+from jaxepi.backends.protocol import Cancelled
 from jaxepi.cli.arguments import read_axes
 from jaxepi.core.classes import Regime
-from jaxepi.sweep.batch import Cancelled
 from jaxepi.sweep.run import store_whole
 from jaxepi.web.explorer import point, readout
 from jaxepi.web.explorer.inspector import Inspector
@@ -25,7 +26,7 @@ SIS = jaxepi.models.sis_treatment
 
 
 def frozen(atlas):
-    return replace(atlas, _recipe=replace(atlas._recipe, language="python"))
+    return replace(contents_of(atlas), recipe=replace(contents_of(atlas).recipe, language="python"))
 
 
 def test_pictures_go_from_coarse_to_sharp_and_a_draft_claims_no_chaos():
@@ -144,12 +145,16 @@ def test_a_slice_of_a_stored_cube_with_uneven_and_descending_axes(tmp_path):
 
 def test_a_stored_model_is_used_only_if_it_computes_the_same():
     atlas = jaxepi.atlas(SIS.set(tau=0.31), {"delta": [2.0, 2.1], "beta": [1.0, 1.1]}, layers=["regime"], steps=5000)
-    subject = of_atlas(atlas, {})
+    subject = of_atlas(contents_of(atlas), {})
     expected = "jaxepi atlas sis_treatment delta=2:2.1:500 beta=1:1.1:500 --set tau=0.31 --steps 5000 -o "
     assert subject.command(subject.home, False).startswith(expected)
-    edited = replace(atlas._recipe, source=atlas._recipe.source.replace("epsilon*S", "2*epsilon*S"))
-    subject = of_atlas(replace(atlas, _recipe=edited), {})
+    edited = replace(
+        contents_of(atlas).recipe, source=contents_of(atlas).recipe.source.replace("epsilon*S", "2*epsilon*S")
+    )
+    subject = of_atlas(replace(contents_of(atlas), recipe=edited), {})
     assert subject.model is None and "do not give the model that made it" in subject.note
-    older = replace(atlas._recipe, fingerprint="", versions={**atlas._recipe.versions, "jaxepi": "0.1.0"})
-    subject = of_atlas(replace(atlas, _recipe=older), {})
+    older = replace(
+        contents_of(atlas).recipe, fingerprint="", versions={**contents_of(atlas).recipe.versions, "jaxepi": "0.1.0"}
+    )
+    subject = of_atlas(replace(contents_of(atlas), recipe=older), {})
     assert subject.model is not None and "made with jaxepi 0.1.0" in subject.note

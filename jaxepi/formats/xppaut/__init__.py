@@ -8,13 +8,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
 
-from jaxepi.core.model import About, Function, Model, build_model
-from jaxepi.core.schemes import discretise
+from jaxepi.core.model import About, Model, build_model
 from jaxepi.formats.xppaut.arithmetic import match_arithmetic
 from jaxepi.formats.xppaut.declarations import read_declarations
 from jaxepi.formats.xppaut.folding import FoldedStep, fold_map, warn_unless_periodic
 from jaxepi.formats.xppaut.linker import Linker
+from jaxepi.system.schemes import checked_flow
 
 
 def parse_xppaut(text: str, name: str, discrete: bool = False) -> Model:
@@ -30,16 +32,14 @@ def parse_xppaut(text: str, name: str, discrete: bool = False) -> Model:
     if fold:
         warn_unless_periodic(equations, fold, state | params, is_map=scheme is None)
 
-    function: Function
-    if scheme is None:
-        function, flow = fold_map(equations, fold) if fold else equations, None
-    else:
+    flow = None
+    if scheme is not None:
         step = _step_name(file.spelling)
         params[step] = file.options.step()
-        function, flow = discretise(equations, scheme, step, params)
-        if fold:
-            function = FoldedStep(function, fold)
-    return build_model(function, state, params, About(name, language="xppaut", source=text), infected, None, flow)
+        flow = replace(checked_flow(scheme, step, params), wrap=partial(FoldedStep, fold=fold) if fold else None)
+    elif fold:
+        equations = fold_map(equations, fold)
+    return build_model(equations, state, params, About(name, language="xppaut", source=text), infected, None, flow)
 
 
 def _infected(text: str) -> list[str]:

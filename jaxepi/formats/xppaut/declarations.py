@@ -87,7 +87,8 @@ class Declarations:
     def read_definition(self, statement: Statement) -> None:
         left, _, right = statement.text.partition("=")
         compact = re.sub(r"\s+", "", left)[:_LONGEST_LEFT_SIDE]
-        line, formula = statement.line, Formula(statement.line, right.strip())
+        line = statement.line
+        formula = Formula(statement.line, right.strip())
         if match := re.fullmatch(rf"({_NAME})(?:(\([tT]\+1\))|['’′])|[dD]({_NAME})/[dD][tT]", compact):
             self.equations[self.declare(match[1] or match[3])] = formula
             self.is_map |= bool(match[2])

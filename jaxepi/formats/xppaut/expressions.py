@@ -30,7 +30,9 @@ class XppautParser(Parser):
 
     def __init__(self, text: str, scope: Mapping[str, Node], functions: Functions, line: int) -> None:
         super().__init__(read_brackets(text, functions, line), scope)
-        self.scope, self.functions, self.line = scope, functions, line
+        self.scope = scope
+        self.functions = functions
+        self.line = line
         self.used: set[str] = set()
 
     def surprise(self, reading: str) -> None:
@@ -38,7 +40,8 @@ class XppautParser(Parser):
 
     def logical(self, operand: Callable[[], Node], arithmetic: tuple[str, str], sign: str) -> Node:
         """| ranks with + and -, and & with * and /."""
-        node, count = self.chain(operand, *arithmetic), 0
+        node = self.chain(operand, *arithmetic)
+        count = 0
         while self.take(sign):
             self.refuse_long_run(count := count + 1)
             truths = tuple(Call("!=", (side, Number(0.0))) for side in (node, operand()))
@@ -65,7 +68,8 @@ class XppautParser(Parser):
 
     def outer_signs(self, first: int) -> set[str]:
         """The signs outside all brackets, from the token `first` to here."""
-        level, signs = 0, set()
+        level = 0
+        signs = set()
         for token in self.tokens[first : self.position]:
             if token.text in ("(", "[", "{"):
                 level += 1
@@ -80,7 +84,8 @@ class XppautParser(Parser):
 
     def power(self) -> Node:
         is_not = self.next.text.lower() == "not" and "not" not in self.functions
-        node, seen = self.atom(), []
+        node = self.atom()
+        seen = []
         # To XPPAUT, not is a sign like the minus, so it covers the powers and comparisons after its bracket.
         if negated := is_not and isinstance(node, Call):
             node = children(node)[0]

@@ -92,7 +92,8 @@ class Linker:
         return shorten(", ".join(self.file.spelling[key] for key in sorted(self.used & formulas.keys())))
 
     def parse_in(self, scope: dict[str, Node], formula: Formula) -> Node:
-        self.scope, self.used = scope, set()
+        self.scope = scope
+        self.used = set()
         return self.parse(formula, {})
 
     def parse(self, formula: Formula, local: dict[str, Node]) -> Node:

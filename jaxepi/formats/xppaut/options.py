@@ -40,7 +40,8 @@ class Options:
         line = statement.line
         # The first word is taken for the @ itself, and an indented line is not taken at all.
         words = [] if statement.indented else re.split("[ ,]+", statement.text)[1:]
-        taken, commented = _settings(line, words), _settings(line, re.split("[ ,]+", statement.comment))
+        taken = _settings(line, words)
+        commented = _settings(line, re.split("[ ,]+", statement.comment))
         self.settings += taken
         for setting in commented:
             if not statement.indented:

@@ -39,7 +39,8 @@ def at_line(line: int) -> Iterator[None]:
 
 def statements(text: str) -> Iterator[Statement]:
     rows = [*text.split("\n"), ""]
-    held, first = "", 0
+    held = ""
+    first = 0
     for line, row in enumerate(rows, 1):
         if _INCLUDE.fullmatch(row.strip()):
             raise JaxepiError(f"line {line}: 'include' is not read. Paste that file in.")

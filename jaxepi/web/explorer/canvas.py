@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from bokeh.models import BoxZoomTool, ColumnDataSource, PanTool, Range1d, ResetTool, WheelZoomTool, ZoomOutTool
 
+from jaxepi.core import palette
+from jaxepi.core.bifurcations import BIFURCATION_TYPES, POINT_TYPES
 from jaxepi.core.printing import words
-from jaxepi.core.skeleton import Skeleton
-from jaxepi.plot import style
-from jaxepi.plot.curves import CODES, COLOURS
+from jaxepi.results.skeleton import Skeleton
 from jaxepi.web.explorer import look
 from jaxepi.web.explorer.painting import Painting
 from jaxepi.web.explorer.window import Window
@@ -32,24 +32,28 @@ class Canvas:
         wheel = WheelZoomTool(speed=1 / 400)
         tools = [PanTool(), BoxZoomTool(), wheel, ZoomOutTool(factor=0.5), ResetTool()]
         self.plot = plot = look.plot("atlas", x_range=Range1d(), y_range=Range1d(), tools=tools, min_border_left=64)
-        plot.toolbar.active_scroll, plot.background_fill_color = wheel, "#f5f6f8"
-        plot.axis.axis_label_text_font_size, plot.axis.major_label_text_font_size = "17px", "12px"
-        self.image, self.labels = source("image", "image", "x", "y", "dw", "dh"), source("labels", "x", "y", "text")
+        plot.toolbar.active_scroll = wheel
+        plot.background_fill_color = "#f5f6f8"
+        plot.axis.axis_label_text_font_size = "17px"
+        plot.axis.major_label_text_font_size = "12px"
+        self.image = source("image", "image", "x", "y", "dw", "dh")
+        self.labels = source("labels", "x", "y", "text")
         self.lines = source("curves", "xs", "ys", "colour", "dash", "width")
-        self.points, self.marker = source("points", "x", "y", "text"), source("marker", "x", "y")
+        self.points = source("points", "x", "y", "text")
+        self.marker = source("marker", "x", "y")
         plot.image_rgba("image", "x", "y", "dw", "dh", source=self.image)
         plot.multi_line("xs", "ys", source=self.lines, color="white", alpha=0.6, line_width=3.5)
         plot.multi_line("xs", "ys", source=self.lines, color="colour", line_dash="dash", line_width="width")
-        plot.scatter("x", "y", source=self.points, size=8, fill_color="white", line_color=style.INK)
+        plot.scatter("x", "y", source=self.points, size=8, fill_color="white", line_color=palette.INK)
         lettering: dict[str, Any] = {
             "text_font": {"value": look.FONT},
             "text_font_size": "11px",
-            "text_color": style.INK,
+            "text_color": palette.INK,
         }
         lettering |= {"background_fill_color": "white", "background_fill_alpha": 0.8, "padding": 2, "border_radius": 3}
         plot.text("x", "y", "text", source=self.labels, anchor="center", **lettering)
         plot.text("x", "y", "text", source=self.points, anchor="bottom_left", x_offset=5, y_offset=-4, **lettering)
-        for colour, width in (("white", 4.5), (style.INK, 2)):
+        for colour, width in (("white", 4.5), (palette.INK, 2)):
             plot.scatter("x", "y", source=self.marker, size=14, fill_color=None, line_color=colour, line_width=width)
 
     def frame(self, window: Window, home: bool) -> None:
@@ -63,7 +67,8 @@ class Canvas:
             look.name_axis(axis, span)
 
     def show(self, painting: Painting) -> None:
-        self.image.data, self.labels.data = dict(painting.image), dict(painting.labels)
+        self.image.data = dict(painting.image)
+        self.labels.data = dict(painting.labels)
 
     def mark(self, window: Window, at: Mapping[str, float]) -> None:
         self.marker.data = {key: [float(span.place(at[span.name]))] for key, span in zip("xy", window.spans)}
@@ -79,8 +84,10 @@ class Canvas:
             looks = list(zip(main[1:] & main[:-1], subcritical[1:] | subcritical[:-1]))
             for (drawn, dashed), run in itertools.groupby(range(len(looks)), looks.__getitem__):
                 if drawn:
-                    steps, colour = list(run), COLOURS[curve.type]
-                    part, dash = slice(steps[0], steps[-1] + 2), "dashed" if dashed else "solid"
+                    steps = list(run)
+                    colour = BIFURCATION_TYPES[curve.type].look.curve_colour
+                    part = slice(steps[0], steps[-1] + 2)
+                    dash = "dashed" if dashed else "solid"
                     lines.append((x[part], y[part], colour, dash, 1.8 if curve.period == 1 else 1))
                     keys["subcritical " * bool(dashed) + words(curve.type)] = f"2px {dash} {colour}"
         self.lines.data = {
@@ -88,6 +95,6 @@ class Canvas:
         }
         points = [p for p in skeleton.points if p.kind != "infeasible" and abs(p.multipliers[0]) < 1.001]
         places = {key: [float(s.place(p.params[s.name])) for p in points] for key, s in zip("xy", window.spans)}
-        self.points.data = {**places, "text": [CODES.get(p.type, p.type) for p in points]}
+        self.points.data = {**places, "text": [POINT_TYPES[p.type].code for p in points]}
         legend = (f'<span class="key"><i style="border-top:{line}"></i>{name}</span>' for name, line in keys.items())
         return "".join(legend) or '<span class="key soft">no curve in this view</span>'

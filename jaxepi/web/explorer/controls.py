@@ -93,7 +93,8 @@ class Controls:
 
     def display(self, window: Window, command: str) -> None:
         for span, axis, text in zip(window.spans, self.axes, self.ranges):
-            axis.value, text.value = span.name, span.text
+            axis.value = span.name
+            text.value = span.text
         for name, widget in self.values.items():
             swept = name in window.names
             widget.update(value="axis" if swept else exact(window.values[name]))

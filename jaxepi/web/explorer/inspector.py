@@ -9,8 +9,8 @@ from bokeh.models import Range1d
 from bokeh.models.annotations.geometry import Span
 from bokeh.models.annotations.legends import Legend, LegendItem
 
+from jaxepi.core import palette
 from jaxepi.core.printing import words
-from jaxepi.plot import style
 from jaxepi.plot.gaps import BAND_OPACITY, runs
 from jaxepi.web.explorer import look
 from jaxepi.web.explorer.canvas import empty, source
@@ -40,7 +40,7 @@ def _legend(plot: Any, items: list[LegendItem]) -> None:
 
 class Inspector:
     def __init__(self, subject: Subject) -> None:
-        self.states = states = subject.states[: len(style.SERIES)]
+        self.states = states = subject.states[: len(palette.SERIES)]
         # The portrait has a carrier of infection upwards, or for one state its next value.
         self.up = subject.states.index((*subject.infected, *subject.states[1:], subject.states[0])[0])
         self.across = next((k for k in range(len(subject.states)) if k != self.up), self.up)
@@ -51,22 +51,25 @@ class Inspector:
 
         self.series = source("series", "t", *(f"x{k}" for k in range(len(states))))
         series = _plot("series_plot", "Time series", x_axis_label="step")
-        lines = [series.line("t", f"x{k}", source=self.series, color=style.SERIES[k]) for k in range(len(states))]
+        lines = [series.line("t", f"x{k}", source=self.series, color=palette.SERIES[k]) for k in range(len(states))]
         _legend(series, [LegendItem(label={"value": label(s)}, renderers=[line]) for s, line in zip(states, lines)])
 
-        self.early, self.late = source("early", "x", "y"), source("late", "x", "y", "size")
+        self.early = source("early", "x", "y")
+        self.late = source("late", "x", "y", "size")
         portrait = _plot("portrait_plot", "Phase portrait", x_axis_label=names[0], y_axis_label=names[1])
-        early = portrait.scatter("x", "y", source=self.early, size=2, color=style.SKY, line_color=None)
-        late = portrait.scatter("x", "y", source=self.late, size="size", color=style.BLUE, line_color=None)
+        early = portrait.scatter("x", "y", source=self.early, size=2, color=palette.SKY, line_color=None)
+        late = portrait.scatter("x", "y", source=self.late, size="size", color=palette.BLUE, line_color=None)
         _legend(portrait, [LegendItem(label="early", renderers=[early]), LegendItem(label="late", renderers=[late])])
 
         self.multipliers = source("multipliers", "x", "y", "colour", "kind", "shape")
-        circle, turn = _plot("circle_plot", "Multipliers", match_aspect=True), np.linspace(0, 2 * np.pi, 200)
+        circle = _plot("circle_plot", "Multipliers", match_aspect=True)
+        turn = np.linspace(0, 2 * np.pi, 200)
         circle.patch(np.cos(turn), np.sin(turn), fill_color="#f2f7fb", line_color="#7c8791")
         dots = circle.scatter(
             "x", "y", source=self.multipliers, size=9, color="colour", marker="shape", line_color="white"
         )
-        circle.xaxis.axis_label, circle.yaxis.axis_label = "real", "imaginary"
+        circle.xaxis.axis_label = "real"
+        circle.yaxis.axis_label = "imaginary"
         _legend(circle, [LegendItem(label={"field": "kind"}, renderers=[dots])])
 
         self.image = source("diagram", "image", "x", "y", "dw", "dh")
@@ -77,34 +80,38 @@ class Inspector:
             "left", "right", source=self.gaps, fill_color="colour", fill_alpha=BAND_OPACITY, line_color=None
         )
         _legend(self.diagram, [LegendItem(label={"field": "kind"}, renderers=[bands])])
-        self.here = Span(dimension="height", line_color=style.VERMILION, line_width=1.5, visible=False, location=0)
+        self.here = Span(dimension="height", line_color=palette.VERMILION, line_width=1.5, visible=False, location=0)
         self.diagram.add_layout(self.here)
         self.plots = [series, portrait, circle, self.diagram]
         self.clear(hint)
 
     def clear(self, why: str) -> None:
         """So that no plot outlasts the values it was made for."""
-        self.text.text, self.here.visible = f'<span class="soft">{why}</span>', False
+        self.text.text = f'<span class="soft">{why}</span>'
+        self.here.visible = False
         empty(self.series, self.early, self.late, self.multipliers, self.image, self.gaps)
 
     def show(self, point: Point) -> None:
-        self.text.text, states = describe(point), point.states
+        self.text.text = describe(point)
+        states = point.states
         head = states[:_SERIES_STEPS]
         self.series.data = {"t": np.arange(len(head)), **{f"x{k}": head[:, k] for k in range(len(self.states))}}
 
         x, y = (states[:-1, 0], states[1:, 0]) if states.shape[1] == 1 else states[:, [self.across, self.up]].T
-        cut, size = len(x) // 4, 6 if 0 < point.analysis.attractor.period <= 64 or len(x) < 200 else 2
+        cut = len(x) // 4
+        size = 6 if 0 < point.analysis.attractor.period <= 64 or len(x) < 200 else 2
         self.early.data = {"x": x[:cut], "y": y[:cut]}
         self.late.data = {"x": x[cut:], "y": y[cut:], "size": np.full(len(x) - cut, size)}
 
         feasible = [item for item in point.analysis.equilibria if item.kind != "infeasible"]
         rows = [
             (m, colour, words(item.kind or item.stability))
-            for item, colour in zip(feasible, style.SERIES)
+            for item, colour in zip(feasible, palette.SERIES)
             for m in item.multipliers
         ]
         exact = np.array([m for m, _, _ in rows], complex)
-        drawn, far = exact / np.maximum(np.abs(exact) / _FARTHEST, 1), np.abs(exact) > _FARTHEST
+        drawn = exact / np.maximum(np.abs(exact) / _FARTHEST, 1)
+        far = np.abs(exact) > _FARTHEST
         self.multipliers.data = {
             "x": drawn.real.copy(),
             "y": drawn.imag.copy(),
@@ -114,7 +121,8 @@ class Inspector:
         }
         self.plots[2].title.text = "Multipliers" + " (▲ beyond)" * bool(far.any())
 
-        span, (state, image, low, high, gaps) = point.window.spans[0], point.diagram
+        span = point.window.spans[0]
+        (state, image, low, high, gaps) = point.diagram
         first, last = span.places
         self.image.data = {"image": [image], "x": [first], "y": [low], "dw": [last - first], "dh": [high - low]}
         edges = np.linspace(first, last, image.shape[1] + 1)

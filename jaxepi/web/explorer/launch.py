@@ -10,20 +10,22 @@ import webbrowser
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import h5py
 
+from jaxepi.analysis.atlases import Atlas, contents_of, open_atlas
+from jaxepi.core.axes import Values
 from jaxepi.core.errors import JaxepiError, import_extra, whole_number
 from jaxepi.core.model import Model, require_model
-from jaxepi.models._load import load_model
-from jaxepi.store.atlas import Atlas, open_atlas
+from jaxepi.models.loading import load_model
 from jaxepi.web.explorer.subject import Subject, of_atlas, of_model
 
 Source = Model | Atlas | str | os.PathLike[str]
 
 
-def explore(source: Source, axes: Mapping[str, Any] | None = None, *, port: int = 5006, browser: bool = True) -> None:
+def explore(
+    source: Source, axes: Mapping[str, Values] | None = None, *, port: int = 5006, browser: bool = True
+) -> None:
     """Serve the explorer on this machine's loopback address, until interrupted. It needs the extra `explore`.
 
     `source` is a model with two `axes`, as in {"delta": (2.4, 3.2), "beta": (0.95, 1.2)}; or an atlas, or the path of
@@ -45,7 +47,7 @@ def _is_atlas(path: Path) -> bool:
     return False
 
 
-def open_subject(source: Source, axes: Mapping[str, Any] | None, values: Mapping[str, float]) -> Subject:
+def open_subject(source: Source, axes: Mapping[str, Values] | None, values: Mapping[str, float]) -> Subject:
     import_extra("bokeh", "explore")
     word = None
     if isinstance(source, str | os.PathLike):
@@ -55,7 +57,7 @@ def open_subject(source: Source, axes: Mapping[str, Any] | None, values: Mapping
         return of_model(require_model(source), axes, word, values)
     if axes:
         raise JaxepiError("An atlas brings its own axes. Leave them out, and change them in the page.")
-    return of_atlas(source, values)
+    return of_atlas(contents_of(source), values)
 
 
 def _has_screen() -> bool:

@@ -31,7 +31,9 @@ def styled() -> dict[str, Any]:
 def plot(name: str, title: str = "", **options: Any) -> Any:
     made: Any = figure(name=name, title=title or None, sizing_mode="stretch_both", **options)
     made.stylesheets = [":host, :host(:focus-within), * { outline: none !important; }"]
-    made.grid.visible, made.outline_line_color, made.toolbar.logo = False, "#d9dee3", None
+    made.grid.visible = False
+    made.outline_line_color = "#d9dee3"
+    made.toolbar.logo = None
     for axis in made.axis:
         axis.update(axis_line_color=None, minor_tick_line_color=None, major_tick_line_color="#9aa4ad", major_tick_in=0)
         axis.update(axis_label_text_font=FONT, major_label_text_font=FONT, axis_label_standoff=2)

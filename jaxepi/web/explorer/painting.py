@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from jaxepi.plot.atlas import _colours, _label_periods
+from jaxepi.core.layers import LAYERS
+from jaxepi.plot.atlas import cell_colours, label_periods
 from jaxepi.plot.fields import Classes, Scalars, field, keys
 from jaxepi.plot.view import View
-from jaxepi.store.layers import LAYERS
 from jaxepi.web.explorer.pictures import Picture
 from jaxepi.web.explorer.subject import Subject
 from jaxepi.web.markup import label, numeral
@@ -87,7 +87,7 @@ def _legend(view: View, shown: Classes | Scalars) -> str:
 def _period_labels(picture: Picture, view: View, layer: str) -> dict[str, list[Any]]:
     texts = []
     if layer == "regime" and view.has("period") and picture.stage != "coarse":
-        _label_periods(ax := Figure().add_subplot(), view)
+        label_periods(ax := Figure().add_subplot(), view)
         texts = list(ax.texts)
     x, y = ([float(s.place(t.get_position()[k])) for t in texts] for k, s in enumerate(picture.window.spans))
     y = y if picture.window.names[1] else [0.5] * len(y)
@@ -95,7 +95,8 @@ def _period_labels(picture: Picture, view: View, layer: str) -> dict[str, list[A
 
 
 def paint(picture: Picture, layer: str) -> Painting:
-    view, name = View(picture.atlas, {}), layer.partition(":")[0]
+    view = View(picture.atlas, {})
+    name = layer.partition(":")[0]
     # A view thins out a large atlas, but stored pictures are cut smaller than that.
     view.missing = view.missing if picture.missing is None else picture.missing
     shown = field(view, layer)
@@ -105,7 +106,8 @@ def paint(picture: Picture, layer: str) -> Painting:
         _pixels(span.place(values), 500 if negative.any() else 1)
         for span, values in zip(picture.window.spans, view.axes.values())
     )
-    colours, legend = _colours(view, shown)[np.ix_(i, j)], _legend(view, shown)
+    colours = cell_colours(view, shown)[np.ix_(i, j)]
+    legend = _legend(view, shown)
     if negative.any():
         stripes = np.subtract.outer(np.arange(len(i)), np.arange(len(j))) % 7 == 0
         colours[negative[np.ix_(i, j)] & stripes, :3] //= 2

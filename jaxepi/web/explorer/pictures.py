@@ -9,19 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxepi.classify.schedule import Budget, Round
 from jaxepi.core.classes import Regime
 from jaxepi.core.errors import JaxepiError
-from jaxepi.store.atlas import Atlas
+from jaxepi.core.layers import ORBIT_LAYERS
+from jaxepi.store.contents import Contents
 from jaxepi.store.grid import Tiling
-from jaxepi.store.layers import ORBIT_LAYERS
 from jaxepi.sweep import run
 from jaxepi.sweep.devices import tile_cells
 from jaxepi.sweep.plan import Resources, make_plan
-from jaxepi.sweep.schedule import Budget, Round
 from jaxepi.web.explorer.subject import NO_AXIS, Subject
 from jaxepi.web.explorer.window import Span, Window
 
-_COARSE_SIDE, _STORED_SIDE = 100, 1000
+_COARSE_SIDE = 100
+_STORED_SIDE = 1000
 # With fewer unproven cells than this, the full budget is about as quick as a draft.
 _WORTH_A_DRAFT = 0.04
 PROVEN = (Regime.fixed_point, Regime.periodic, Regime.diverged)
@@ -35,10 +36,11 @@ class _Draft(Budget):
         return [*early, last._replace(last=True)]
 
 
-def _guessed(atlas: Atlas) -> Atlas:
+def _guessed(atlas: Contents) -> Contents:
     """Colour what a draft left open by its largest exponent. These guesses are painted, and never read out."""
     if "regime" in atlas.layers:
-        regime, exponent = atlas["regime"], atlas["lyapunov"][..., 0]
+        regime = atlas["regime"]
+        exponent = atlas["lyapunov"][..., 0]
         open_cells = (regime == Regime.undecided) & np.isfinite(exponent) & (atlas["trapped"] == 0)
         regime[open_cells] = np.where(exponent[open_cells] > 5e-3, Regime.chaotic, Regime.quasiperiodic)
     return atlas
@@ -48,7 +50,7 @@ class Picture(NamedTuple):
     """`stage` is "coarse", "draft", "sharp" (one half of the layers), "complete" or "stored". Axes ascend."""
 
     window: Window
-    atlas: Atlas
+    atlas: Contents
     stage: str
     missing: np.ndarray | None = None
 
@@ -61,34 +63,38 @@ class Computation:
     """One window's layers. Orbits and equilibria are two halves, of which the one on show is computed first."""
 
     def __init__(self, subject: Subject, window: Window) -> None:
-        self.subject, self.window = subject, window
-        self._halves: dict[bool, Atlas] = {}
+        self.subject = subject
+        self.window = window
+        self._halves: dict[bool, Contents] = {}
         self._locks = {True: threading.Lock(), False: threading.Lock()}
 
-    def _compute(self, orbits: bool, budget: Budget, cancel: threading.Event, side: int | None = None) -> Atlas:
+    def _compute(self, orbits: bool, budget: Budget, cancel: threading.Event, side: int | None = None) -> Contents:
         subject = self.subject
         assert subject.model is not None
         layers = [name for name in subject.computable if (name in ORBIT_LAYERS) == orbits]
-        model, axes = subject.model.set(self.window.values), self.window.axes(side)
+        model = subject.model.set(self.window.values)
+        axes = self.window.axes(side)
         plan = make_plan(model, axes, layers, budget, subject.precision, Resources(cancel=cancel))
         # Every tile pays for its rounds on the host. So the coarse picture is one tile, and a sharp one a few a thread.
         size = tile_cells(max(3 * plan.cells, 8 * len(plan.targets) * _COARSE_SIDE**2), plan.targets, len(model.state))
         return run.in_memory(replace(plan, tiling=Tiling.of(plan.recipe.shape, size)))
 
-    def _half(self, orbits: bool, cancel: threading.Event) -> Atlas:
+    def _half(self, orbits: bool, cancel: threading.Event) -> Contents:
         with self._locks[orbits]:
             if orbits not in self._halves:
                 self._halves[orbits] = self._compute(orbits, self.subject.budget, cancel)
             return self._halves[orbits]
 
-    def complete(self, cancel: threading.Event) -> Atlas:
+    def complete(self, cancel: threading.Event) -> Contents:
         """The atlas that the window's command makes."""
-        first, second = self._half(True, cancel), self._half(False, cancel)
-        recipe = replace(first._recipe, layers=self.subject.computable)
-        return replace(first, _recipe=recipe, _layers={**first._layers, **second._layers})
+        first = self._half(True, cancel)
+        second = self._half(False, cancel)
+        recipe = replace(first.recipe, layers=self.subject.computable)
+        return replace(first, recipe=recipe, arrays={**first.arrays, **second.arrays})
 
     def pictures(self, layer: str, cancel: threading.Event) -> Iterator[Picture]:
-        orbits, window = layer in ORBIT_LAYERS, self.window
+        orbits = layer in ORBIT_LAYERS
+        window = self.window
         if orbits not in self._halves:
             coarse = _guessed(self._compute(orbits, _Draft(), cancel, _COARSE_SIDE))
             yield Picture(window, coarse, "coarse")
@@ -105,7 +111,7 @@ def in_stored_plane(subject: Subject, window: Window) -> bool:
     """Whether the stored atlas has cells for these axes and values."""
     if (stored := subject.stored) is None or not all(name in stored.axes for name in filter(None, window.names)):
         return False
-    own = {**stored._recipe.params, **stored._recipe.state}
+    own = {**stored.recipe.params, **stored.recipe.state}
     return all(
         value in stored.axes[name] if name in stored.axes else value == own[name]
         for name, value in window.fixed.items()
@@ -114,7 +120,8 @@ def in_stored_plane(subject: Subject, window: Window) -> bool:
 
 def pictures(computation: Computation, layer: str, cancel: threading.Event) -> Iterator[Picture]:
     """Stored cells serve at home, which is then instant, and wherever nothing else can."""
-    subject, window = computation.subject, computation.window
+    subject = computation.subject
+    window = computation.window
     at_hand = subject.stored is not None and layer in subject.stored.layers and in_stored_plane(subject, window)
     if subject.stored and at_hand and (subject.is_home(window) or layer not in subject.computable):
         yield Picture(window, *_cut(subject.stored, window))
@@ -138,8 +145,9 @@ def _enclosing(indices: np.ndarray) -> slice:
     return slice(low, int(indices.max()) + 1, int(np.gcd.reduce(indices - low)) or 1)
 
 
-def _cut(stored: Atlas, window: Window) -> tuple[Atlas, str, np.ndarray]:
-    spans, names = {span.name: span for span in window.spans}, list(stored.axes)
+def _cut(stored: Contents, window: Window) -> tuple[Contents, str, np.ndarray]:
+    spans = {span.name: span for span in window.spans}
+    names = list(stored.axes)
     chosen = {
         name: _indices(values, spans[name]) if name in spans else np.flatnonzero(values == window.values[name])[:1]
         for name, values in stored.axes.items()
@@ -154,7 +162,7 @@ def _cut(stored: Atlas, window: Window) -> tuple[Atlas, str, np.ndarray]:
         cells = np.moveaxis(cells[within], shown, range(len(shown)))
         return np.broadcast_to(cells.reshape(len(cells), -1, *parts), (*map(len, axes.values()), *parts))
 
-    params = {name: window.values[name] for name in stored._recipe.params}
-    recipe = replace(stored._recipe, axes=axes, params=params)
+    params = {name: window.values[name] for name in stored.recipe.params}
+    recipe = replace(stored.recipe, axes=axes, params=params)
     layers = {name: arranged(stored[name][box]) for name in stored.layers}
-    return Atlas(recipe, layers, Tiling(recipe.shape, recipe.shape)), "stored", ~arranged(stored._computed(box))
+    return Contents(recipe, layers, Tiling(recipe.shape, recipe.shape)), "stored", ~arranged(stored.computed(box))

@@ -13,23 +13,26 @@ import numpy as np
 from jaxepi import kernels
 from jaxepi.analysis.analyze import Analysis, analyze
 from jaxepi.analysis.orbit import orbit
+from jaxepi.backends.batch import Batch
+from jaxepi.backends.protocol import Cancelled
+from jaxepi.classify.rounds import classify
+from jaxepi.classify.schedule import GLANCE
 from jaxepi.core.model import Model
 from jaxepi.core.printing import words
 from jaxepi.plot.gaps import Gaps, orbit_gaps
 from jaxepi.plot.orbit import drawable
-from jaxepi.sweep.batch import Cancelled, prepare
-from jaxepi.sweep.classify import classify
-from jaxepi.sweep.inspection import float64_on_cpu
-from jaxepi.sweep.schedule import Budget
+from jaxepi.system.precision import float64_on_cpu
+from jaxepi.system.prepared import prepare
 from jaxepi.web.explorer import readout
 from jaxepi.web.explorer.subject import Subject
 from jaxepi.web.explorer.window import Window
 from jaxepi.web.markup import equalities, numeral, symbol
 
-_STEPS, _COLUMNS, _ROWS, _KEPT = 4000, 480, 300, 400
+_STEPS = 4000
+_COLUMNS = 480
+_ROWS = 300
+_KEPT = 400
 _ESCAPED = 1e100
-# Enough to drop a transient, and to see that an orbit is trapped.
-_GLANCE = Budget(longest_window=4096, probation=4096)
 
 
 class Diagram(NamedTuple):
@@ -56,17 +59,20 @@ def _columns(model: Model, name: str, row: int, values: jax.Array, starts: jax.A
 
 
 def _diagram(model: Model, window: Window) -> Diagram:
-    span, state = window.spans[0], (*model.infected, *model.state)[0]
-    values, row = span.values(_COLUMNS), list(model.state).index(state)
+    span = window.spans[0]
+    state = (*model.infected, *model.state)[0]
+    values = span.values(_COLUMNS)
+    row = list(model.state).index(state)
     axis = {span.name: values}
-    fates = classify(prepare(model, axis, few_cells=True).batch(axis), _GLANCE)
+    fates = classify(Batch.of(prepare(model, axis, few_cells=True), axis), GLANCE)
     with float64_on_cpu():
         orbits = np.asarray(_columns(model, span.name, row, values, fates.point.T))
     bounded = (np.abs(orbits) < _ESCAPED).all(axis=1) & ~fates.trapped
     gaps = orbit_gaps(np.where(bounded, 0, np.nan), fates.regime, fates.trapped)
     low, high = np.quantile(orbits[bounded], [0.001, 0.999]) if bounded.any() else (0.0, 1.0)
     margin = 0.06 * (high - low) if high - low > 1e-9 * abs(high) + 1e-12 else 0.1 * abs(high) + 1e-3
-    low, high = float(low - margin), float(high + margin)
+    low = float(low - margin)
+    high = float(high + margin)
     column = np.repeat(np.flatnonzero(bounded), _KEPT)
     counts = np.histogram2d(orbits[bounded].ravel(), column, (_ROWS, _COLUMNS), ((low, high), (0, _COLUMNS)))[0]
     # The line of a cycle would be too thin to see.
@@ -86,7 +92,8 @@ def examine(subject: Subject, window: Window, at: Mapping[str, float], cancel: t
 
 
 def describe(point: Point) -> str:
-    analysis, end = point.analysis, point.analysis.attractor
+    analysis = point.analysis
+    end = point.analysis.attractor
     flags = [flag for flag in ("negative", "disease_free", "trapped") if getattr(end, flag)]
     head = [
         readout.item(span.name, f"{symbol(span.name)} =", numeral(point.at[span.name], span.digits))

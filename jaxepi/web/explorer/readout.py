@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from jaxepi.core.classes import Regime, Stability
+from jaxepi.core.layers import LAYERS, ORBIT_LAYERS
 from jaxepi.plot.fields import infection
-from jaxepi.store.layers import LAYERS, ORBIT_LAYERS
 from jaxepi.web.explorer.painting import edges
 from jaxepi.web.explorer.pictures import PROVEN, Picture
 from jaxepi.web.markup import equalities, numeral, regime_words, symbol
@@ -54,12 +54,13 @@ def _infection(picture: Picture, found: Mapping[str, Any]) -> str:
     """In the words of the legend."""
     regime = np.array([found["regime"]]) if "regime" in found else None
     trapped = np.array([found["trapped"] > 0]) if "trapped" in found else None
-    shown = infection(bool(picture.atlas._recipe.infected), np.array([found["disease_free"] > 0]), regime, trapped)
+    shown = infection(bool(picture.atlas.recipe.infected), np.array([found["disease_free"] > 0]), regime, trapped)
     return item("disease_free", "fate of the infection:", shown.legend[shown.cells[0]][0])
 
 
 def describe(picture: Picture, cell: tuple[int, int], layer: str) -> str:
-    spans, at = {span.name: span for span in picture.window.spans}, coordinates(picture, cell)
+    spans = {span.name: span for span in picture.window.spans}
+    at = coordinates(picture, cell)
     parts = [item(name, f"{symbol(name)} =", numeral(value, spans[name].digits)) for name, value in at.items()]
     if picture.missing is not None and picture.missing[cell]:
         return " ".join([*parts, item("regime", "", "not yet computed")])
@@ -86,7 +87,7 @@ def describe(picture: Picture, cell: tuple[int, int], layer: str) -> str:
         parts.append(_infection(picture, found))
     elif name in found and name not in ("regime", "lyapunov", "r0", "stability", "spectral_radius"):
         if LAYERS[name].last_axis:
-            value = equalities(dict(zip(picture.atlas._recipe.state, found[name])), 6).replace(";nan", ";–")
+            value = equalities(dict(zip(picture.atlas.recipe.state, found[name])), 6).replace(";nan", ";–")
         else:
             value = ("no", "yes")[int(found[name])] if name in _FLAGS else str(found[name])
         meaning = LAYERS[name].meaning

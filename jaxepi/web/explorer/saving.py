@@ -11,8 +11,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from jaxepi.analysis.curves import curves
-from jaxepi.core.skeleton import Skeleton
 from jaxepi.plot import style
+from jaxepi.plot.atlas import draw_atlas
+from jaxepi.results.skeleton import Skeleton
 from jaxepi.sweep.run import store_whole
 from jaxepi.web.explorer.pictures import Computation, in_stored_plane, pictures
 from jaxepi.web.explorer.subject import Subject
@@ -45,22 +46,23 @@ def atlas_file(computation: Computation, with_curves: bool, cancel: threading.Ev
     skeleton = _computed_skeleton(computation.subject, computation.window) if with_curves else None
     atlas = computation.complete(cancel)
     if skeleton is not None:
-        recipe = replace(atlas._recipe, settings={**atlas._recipe.settings, "curves": 1})
-        atlas = replace(atlas, _recipe=recipe, _skeleton=skeleton)
+        recipe = replace(atlas.recipe, settings={**atlas.recipe.settings, "curves": 1})
+        atlas = replace(atlas, recipe=recipe, skeleton=skeleton)
     with tempfile.TemporaryDirectory(prefix="jaxepi-") as folder:
         store_whole(atlas, path := Path(folder, "view.h5"))
         return path.read_bytes()
 
 
 def picture_file(computation: Computation, layer: str, with_curves: bool, kind: str, cancel: threading.Event) -> bytes:
-    subject, window = computation.subject, computation.window
+    subject = computation.subject
+    window = computation.window
     picture = next(p for p in pictures(computation, layer.partition(":")[0], cancel) if not p.provisional)
-    atlas = replace(picture.atlas, _skeleton=skeleton_of(subject, window) if with_curves else Skeleton())
+    atlas = replace(picture.atlas, skeleton=skeleton_of(subject, window) if with_curves else Skeleton())
     settings = style.settings_text({name: v for name, v in window.fixed.items() if name not in subject.states}, 6)
     with _drawing:
         # Not a figure of pyplot's, whose backend may want the main thread.
         figure = Figure(figsize=(5.8, 5.8))
-        atlas.plot(layer, ax=figure.add_axes((0.1, 0.1, 0.8, 0.8)))
+        draw_atlas(atlas, layer, {}, figure.add_axes((0.1, 0.1, 0.8, 0.8)))
         figure.suptitle(f"{style.plain(subject.name)}{':  ' * bool(settings)}{settings}", y=1, fontsize=9)
         figure.savefig(data := io.BytesIO(), format=kind, dpi=220, bbox_inches="tight")
     return data.getvalue()

@@ -30,7 +30,8 @@ _MOST_DOWNLOADS = 4
 
 def _welcome(request: httputil.HTTPServerRequest) -> bool:
     """Any port will do, since an SSH tunnel may change it. Another name is a site that resolves to loopback."""
-    host, headers = request.host.lower(), request.headers
+    host = request.host.lower()
+    headers = request.headers
     if re.sub(r":\d+$", "", host) not in _HOSTS or headers.get("Origin", f"http://{host}").lower() != f"http://{host}":
         return False
     # Scripts and frames of other sites send no origin. Following a link to the page is fine.

@@ -15,7 +15,8 @@ from bokeh import events
 from bokeh.document import Document
 
 from jaxepi.core.errors import JaxepiError, choose
-from jaxepi.core.skeleton import Skeleton
+from jaxepi.core.model import definition_of
+from jaxepi.results.skeleton import Skeleton
 from jaxepi.web.explorer import look, readout, saving
 from jaxepi.web.explorer.canvas import Canvas, empty
 from jaxepi.web.explorer.controls import Controls
@@ -45,29 +46,37 @@ class Session:
     """Every method runs on the server's thread. Work is handed to four workers, each of which keeps only its latest."""
 
     def __init__(self, subject: Subject, offer: Callable[[str, bytes], str], document: Document) -> None:
-        self.subject, self.offer, self.window = subject, offer, subject.home
+        self.subject = subject
+        self.offer = offer
+        self.window = subject.home
         self.computation = Computation(subject, self.window)
-        self.canvas, self.controls, self.inspector = Canvas(), Controls(subject), Inspector(subject)
+        self.canvas = Canvas()
+        self.controls = Controls(subject)
+        self.inspector = Inspector(subject)
         self.layer: str = self.controls.layer.value
         self.picture: Picture | None = None
         self.pointer: tuple[float, float] | None = None
         self.clicked: dict[str, float] | None = None
         # Which of the point and the curves are up to date, or on their way.
         self.examined = self.traced = self.displaying = False
-        self.status, self.message = look.panel("status"), look.panel("message")
+        self.status = look.panel("status")
+        self.message = look.panel("message")
         self.hint = _HINT.format(", click to examine it" * bool(subject.model))
-        self.legend, self.readout = look.panel("legend"), look.panel("readout", self.hint)
+        self.legend = look.panel("legend")
+        self.readout = look.panel("readout", self.hint)
         self.keys = {"layer": "", "curves": ""}
         schedule = document.add_next_tick_callback
-        self.drawer, self.examiner = Worker(schedule, self.not_drawn), Worker(schedule, self.not_examined)
-        self.tracer, self.saver = Worker(schedule, self.not_traced), Worker(schedule, self.not_saved)
+        self.drawer = Worker(schedule, self.not_drawn)
+        self.examiner = Worker(schedule, self.not_examined)
+        self.tracer = Worker(schedule, self.not_traced)
+        self.saver = Worker(schedule, self.not_saved)
 
         # Bokeh subscribes to a model's events when it joins the document, so the handlers come first.
         self.display()
         self.listen()
         document.title = f"{subject.name} · jaxepi"
         document.template = Path(__file__).with_name("page.html").read_text("utf-8")  # type: ignore[assignment]
-        about = subject.model._definition.about.title if subject.model else ""
+        about = definition_of(subject.model).about.title if subject.model else ""
         document.template_variables.update(name=subject.name, about=about, note=subject.note, live=bool(subject.model))
         panels = [self.status, self.message, self.legend, self.readout, self.controls.layout, self.canvas.plot]
         for root in panels + [self.inspector.text, *self.inspector.plots] * bool(subject.model):
@@ -81,7 +90,8 @@ class Session:
             worker.close()
 
     def listen(self) -> None:
-        controls, plot = self.controls, self.canvas.plot
+        controls = self.controls
+        plot = self.canvas.plot
 
         def on_change(widget: Any, handler: Callable[[Any], None], what: str = "value") -> None:
             widget.on_change(what, lambda attr, old, new: None if self.displaying else self.attempt(handler, new))
@@ -129,14 +139,16 @@ class Session:
         self.draw("waiting")
 
     def choose_axis(self, k: int, name: str) -> None:
-        old, window = self.window.spans[k], self.window
+        old = self.window.spans[k]
+        window = self.window
         span = self.subject.span(choose(name, self.subject.movable, "axis"), window, old.cells)
         if name == window.names[1 - k]:
             window = window.with_span(1 - k, old)
         self.go(window.with_span(k, span), frame=True)
 
     def type_range(self, k: int, text: str) -> None:
-        span, stored = self.window.spans[k].typed(text), self.subject.stored
+        span = self.window.spans[k].typed(text)
+        stored = self.subject.stored
         if span.log and stored and not self.subject.model and stored.axes[span.name].min() <= 0:
             raise JaxepiError(f"The stored values of {span.name} are not all positive, so it cannot be a log axis.")
         self.go(self.window.with_span(k, span), frame=True)
@@ -176,7 +188,9 @@ class Session:
         before = self.window
         if window == before:
             return
-        self.window, self.computation, self.traced = window, Computation(self.subject, window), False
+        self.window = window
+        self.computation = Computation(self.subject, window)
+        self.traced = False
         self.tracer.drop()
         new_axes = [(s.name, s.log) for s in window.spans] != [(s.name, s.log) for s in before.spans]
         if frame:
@@ -184,7 +198,8 @@ class Session:
         self.canvas.name_axes(window)
         if not window.same_plane(before):
             # The old picture may stay while it is replaced, but none of its numbers may be read.
-            self.picture, self.examined = None, False
+            self.picture = None
+            self.examined = False
             self.examiner.drop()
             self.inspector.clear("Waiting for the picture…")
             self.forget_curves()
@@ -195,7 +210,8 @@ class Session:
         self.draw("compiling" if self.subject.model and set(window.names) != set(before.names) else "waiting")
 
     def draw(self, stage: str) -> None:
-        computation, layer = self.computation, self.layer
+        computation = self.computation
+        layer = self.layer
 
         def work(task: Task) -> None:
             sharp = False
@@ -246,7 +262,8 @@ class Session:
     # The point, the curves and files
 
     def examine(self) -> None:
-        window, self.examined = self.window, True
+        window = self.window
+        self.examined = True
         if self.clicked is None:
             own = {s.name: (s, window.values[s.name]) for s in window.spans}
             self.clicked = {name: v if s.low <= v <= s.high else float(s.values(3)[1]) for name, (s, v) in own.items()}
@@ -267,7 +284,8 @@ class Session:
     def trace(self) -> None:
         if self.traced or not self.controls.curves.active:
             return
-        window, self.traced = self.window, True
+        window = self.window
+        self.traced = True
 
         def show(skeleton: Skeleton) -> None:
             self.write_legend(curves=self.canvas.overlay(window, skeleton))
@@ -280,12 +298,16 @@ class Session:
         self.say(f"There are no curves for these axes. {message}")
 
     def save(self, kind: str) -> None:
-        computation, layer, curves, subject = self.computation, self.layer, self.controls.curves.active, self.subject
+        computation = self.computation
+        layer = self.layer
+        curves = self.controls.curves.active
+        subject = self.subject
 
         def work(task: Task) -> None:
             name = f"{file_stem(subject.name)}_view.{kind}"
             if kind == "model":
-                name, data = str(subject.word), subject.source.encode()
+                name = str(subject.word)
+                data = subject.source.encode()
             elif kind == "h5":
                 data = saving.atlas_file(computation, curves, task)
             else:

@@ -10,20 +10,20 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxepi.classify.schedule import Budget
+from jaxepi.core.axes import Values, check_axes
 from jaxepi.core.errors import JaxepiError
-from jaxepi.core.model import Model
+from jaxepi.core.layers import LAYERS
+from jaxepi.core.model import Model, values_of
 from jaxepi.core.version import __version__
 from jaxepi.plot.view import is_logarithmic
-from jaxepi.store.atlas import Atlas
-from jaxepi.store.layers import LAYERS
+from jaxepi.store.contents import Contents
 from jaxepi.store.recipe import Recipe
-from jaxepi.sweep.axes import check_axes
-from jaxepi.sweep.batch import prepare
 from jaxepi.sweep.plan import check_layers
-from jaxepi.sweep.schedule import Budget
+from jaxepi.system.prepared import prepare
 from jaxepi.web import provenance
 from jaxepi.web.explorer.window import LONGEST_SIDE, SIDE, Span, Window, around
-from jaxepi.web.provenance import changed, exact, file_stem, values_of
+from jaxepi.web.provenance import changed, exact, file_stem
 
 # Stands in for the second axis of a stored line, which is drawn as a strip.
 NO_AXIS = Span("", 0.0, 1.0)
@@ -41,7 +41,7 @@ class Subject:
     states: tuple[str, ...]
     infected: tuple[str, ...]
     model: Model | None = None
-    stored: Atlas | None = None
+    stored: Contents | None = None
     note: str = ""
     word: str | None = None
     defaults: Mapping[str, float] = field(default_factory=dict)
@@ -78,7 +78,8 @@ class Subject:
         """What makes the atlas of this window again: a command, or a call if the model came from Python."""
         if self.model is None:
             return ""
-        budget, out = self.budget, f"{file_stem(self.name)}_view.h5"
+        budget = self.budget
+        out = f"{file_stem(self.name)}_view.h5"
         options: dict[str, Any] = {"transient": budget.transient, "steps": budget.steps}
         options = {key: count for key, count in options.items() if count or not budget.adaptive}
         options |= {"precision": self.precision} if self.precision != "float64" else {}
@@ -96,7 +97,7 @@ class Subject:
         return shlex.join([*words, *["--no-adaptive"] * (not budget.adaptive), *["--curves"] * curves, "-o", out])
 
 
-def long_axes(atlas: Atlas) -> list[str]:
+def long_axes(atlas: Contents) -> list[str]:
     return [name for name, values in atlas.axes.items() if np.ptp(values) > 0]
 
 
@@ -105,8 +106,9 @@ def _span_of(name: str, values: np.ndarray, cells: int) -> Span:
     return Span(name, float(values.min()), float(values.max()), log, cells).checked()
 
 
-def of_model(model: Model, axes: Mapping[str, Any] | None, word: str | None, values: Mapping[str, float]) -> Subject:
-    defaults, model = values_of(model), model.set(values)
+def of_model(model: Model, axes: Mapping[str, Values] | None, word: str | None, values: Mapping[str, float]) -> Subject:
+    defaults = values_of(model)
+    model = model.set(values)
     if not axes or len(axes) != 2:
         raise JaxepiError(f"Give two axes name=LO:HI to explore a model, not {len(axes or ())}.")
     spans = []
@@ -116,7 +118,8 @@ def of_model(model: Model, axes: Mapping[str, Any] | None, word: str | None, val
         spans.append(_span_of(name, given, len(given) if len(given) > 2 else SIDE))
     prepare(model)  # a model that cannot be traced is refused before the server starts
     if word is None and (own := provenance.built_in(model)):
-        word, defaults = own.name, values_of(own)
+        word = own.name
+        defaults = values_of(own)
     home = Window((spans[0], spans[1]), values_of(model))
     return Subject(model.name, home, tuple(model.state), model.infected, model, word=word, defaults=defaults)
 
@@ -142,21 +145,26 @@ def _recover(recipe: Recipe) -> tuple[Model | None, str, str]:
     return None, "", f"The equations stored in it do not give the model that made it. {remedy}"
 
 
-def of_atlas(atlas: Atlas, values: Mapping[str, float]) -> Subject:
-    recipe, shown = atlas._recipe, long_axes(atlas)[:2]
+def of_atlas(atlas: Contents, values: Mapping[str, float]) -> Subject:
+    recipe = atlas.recipe
+    shown = long_axes(atlas)[:2]
     if not shown:
         raise JaxepiError("This atlas has a single cell, so there is nothing to explore. Use `jaxepi analyze`.")
-    (model, suffix, note), own = _recover(recipe), {**recipe.params, **recipe.state}
+    (model, suffix, note) = _recover(recipe)
+    own = {**recipe.params, **recipe.state}
     for name, grid in atlas.axes.items():
         own[name] = float(grid[np.abs(grid - own[name]).argmin()])
     spans = [_span_of(name, atlas.axes[name], SIDE) for name in shown]
-    states, infected = tuple(recipe.state), recipe.infected
+    states = tuple(recipe.state)
+    infected = recipe.infected
     if model is None:
         if values:
             raise JaxepiError(f"--set needs an atlas that can be computed again. {note}")
         home = Window((spans[0], [*spans, NO_AXIS][1]), own)
         return Subject(recipe.model, home, states, infected, None, atlas, f"This atlas cannot be recomputed. {note}")
-    defaults, built_in, model = values_of(model), provenance.built_in(model), model.set(own).set(values)
+    defaults = values_of(model)
+    built_in = provenance.built_in(model)
+    model = model.set(own).set(values)
     spare = (around(name, value) for name, value in values_of(model).items() if name not in shown)
     home = Window((spans[0], spans[1] if len(spans) > 1 else next(spare, NO_AXIS)), values_of(model))
     if NO_AXIS in home.spans:

@@ -13,7 +13,8 @@ from jaxepi.core.errors import JaxepiError, shorten
 from jaxepi.formats.evaluate import read_number
 from jaxepi.web.provenance import exact
 
-SIDE, LONGEST_SIDE = 500, 2000
+SIDE = 500
+LONGEST_SIDE = 2000
 # Below this relative width, neighbouring cells are a few units in the last place apart.
 NARROWEST = 2e-12
 _LONGEST_TEXT = 200

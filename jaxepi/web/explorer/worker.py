@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
+from jaxepi.backends.protocol import Cancelled
 from jaxepi.core.errors import JaxepiError
-from jaxepi.sweep.batch import Cancelled
 
 Callback = Callable[..., None]
 
@@ -20,7 +20,8 @@ class Task(threading.Event):
 
     def __init__(self, schedule: Callable[[Callable[[], None]], Any]) -> None:
         super().__init__()
-        self._schedule, self.abandoned = schedule, False
+        self._schedule = schedule
+        self.abandoned = False
 
     def abandon(self) -> None:
         # A sweep that fails sets the event too, and its message must still get through.
@@ -36,8 +37,10 @@ class Task(threading.Event):
 
 class Worker:
     def __init__(self, schedule: Callable[[Callable[[], None]], Any], complain: Callable[[str], None]) -> None:
-        self._schedule, self._complain = schedule, complain
-        self._pool, self._task = ThreadPoolExecutor(1, "jaxepi-explorer"), Task(schedule)
+        self._schedule = schedule
+        self._complain = complain
+        self._pool = ThreadPoolExecutor(1, "jaxepi-explorer")
+        self._task = Task(schedule)
 
     def start(self, work: Callable[[Task], None]) -> None:
         self.drop()

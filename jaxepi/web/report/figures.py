@@ -23,7 +23,8 @@ from jaxepi.web.report.tables import copyable
 
 _FONT = FontProperties(size=13.5, math_fontfamily="cm")
 # Typesetting takes about a millisecond a character, and a line longer than this fits no page.
-_LONGEST_LINE, _MOST_LINES = 1200, 80
+_LONGEST_LINE = 1200
+_MOST_LINES = 80
 
 
 def _address(kind: str, data: io.BytesIO) -> str:
@@ -56,7 +57,8 @@ def _typeset(latex: str, plain: str) -> str:
 
 def equations(model: Model) -> str:
     """Empty for a model written in Python."""
-    latex, plain = equation_lines(model, latex=True), equation_lines(model)
+    latex = equation_lines(model, latex=True)
+    plain = equation_lines(model)
     if not latex:
         return ""
     lines = map(_typeset, latex, plain) if len(latex) <= _MOST_LINES else (f"<pre>{escape(p)}</pre>" for p in plain)

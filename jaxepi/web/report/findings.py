@@ -10,20 +10,22 @@ import numpy as np
 
 from jaxepi.analysis.analyze import Analysis, analyze
 from jaxepi.analysis.atlas import atlas
-from jaxepi.analysis.bifurcations import Bifurcation
+from jaxepi.analysis.atlases import Atlas, contents_of
 from jaxepi.analysis.control import Control, control
 from jaxepi.analysis.orbit import Orbit, orbit
 from jaxepi.analysis.scan import Scan, scan
-from jaxepi.analysis.seeds import open_window
+from jaxepi.continuation.region import open_region
+from jaxepi.core.axes import check_ranges
 from jaxepi.core.classes import Regime, Stability
 from jaxepi.core.errors import JaxepiError
 from jaxepi.core.model import Model, require_model
 from jaxepi.plot.gaps import runs
 from jaxepi.plot.view import View
-from jaxepi.store.atlas import Atlas
-from jaxepi.sweep.axes import check_ranges
+from jaxepi.results.bifurcation import Bifurcation
 
-LINE_VALUES, PLANE_SIDE, _MOST_PERIODS = 1000, 400, 4
+LINE_VALUES = 1000
+PLANE_SIDE = 400
+_MOST_PERIODS = 4
 
 
 class Sample(NamedTuple):
@@ -83,7 +85,8 @@ def investigate(model: Model, given: Mapping[str, tuple[float, float]]) -> Findi
     # Cell centres, since the ends of a range are often degenerate: a step of 0 moves nothing.
     edges = np.linspace(*ranges[name], LINE_VALUES + 1)
     line = atlas(model, {name: (edges[1:] + edges[:-1]) / 2})
-    samples, analysis = _samples(model, line), analyze(model)
+    samples = _samples(model, line)
+    analysis = analyze(model)
     unstable = _worth_controlling(analysis, line, samples)
     controls = [control(unstable, method) for method in ("hybrid", "feedback")] if unstable else []
     plane, no_curves = _plane(model, ranges) if len(ranges) == 2 else (None, "")
@@ -92,11 +95,12 @@ def investigate(model: Model, given: Mapping[str, tuple[float, float]]) -> Findi
 
 def _samples(model: Model, line: Atlas) -> list[Sample]:
     ((name, values),) = line.axes.items()
-    exponent = View(line, {}).largest_exponent()
+    exponent = View(contents_of(line), {}).largest_exponent()
     free = (line["disease_free"] > 0) & (line["regime"] != Regime.diverged)
     kinds = np.column_stack([line["regime"], line["period"], free])
     distinct, counts = np.unique(kinds, axis=0, return_counts=True)
-    samples, periods = [], 0
+    samples = []
+    periods = 0
     for regime, period, absent in distinct[np.argsort(-counts, kind="stable")]:
         periods += regime == Regime.periodic
         if regime == Regime.undecided or (regime == Regime.periodic and periods > _MOST_PERIODS):
@@ -136,7 +140,7 @@ def _worth_controlling(analysis: Analysis, line: Atlas, samples: list[Sample]) -
 
 def _plane(model: Model, ranges: dict[str, tuple[float, float]]) -> tuple[Atlas, str]:
     try:
-        open_window(model, ranges, (2,))
+        open_region(model, ranges, 2)
         no_curves = ""
     except JaxepiError:
         no_curves = "There are no bifurcation curves, since no equilibrium depends on an initial value."

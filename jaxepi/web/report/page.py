@@ -10,8 +10,9 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
 
+from jaxepi.analysis.atlases import contents_of
 from jaxepi.core.files import check_output, writing
-from jaxepi.core.model import Model
+from jaxepi.core.model import Model, definition_of
 from jaxepi.web.markup import numeral, symbol
 from jaxepi.web.provenance import python_model
 from jaxepi.web.report import sections, summary
@@ -71,7 +72,8 @@ def _list(items: Sequence[str]) -> str:
 
 
 def _ending(found: Findings, command: str) -> list[str]:
-    about, recipe = found.model._definition.about, found.line._recipe
+    about = definition_of(found.model).about
+    recipe = contents_of(found.line).recipe
     versions = ", ".join(f"{name} {version}" for name, version in recipe.versions.items())
     source = f'<details class="more"><summary>The model file</summary><pre>{escape(about.source)}</pre></details>'
     return [
@@ -82,7 +84,7 @@ def _ending(found: Findings, command: str) -> list[str]:
 
 
 def _page(found: Findings, command: str) -> str:
-    about = found.model._definition.about
+    about = definition_of(found.model).about
     body = {title: parts for title, write in _SECTIONS.items() if (parts := write(found))}
     body["Reproduce"] = _ending(found, command)
     spans = " and ".join(

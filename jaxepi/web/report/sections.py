@@ -7,19 +7,19 @@ from html import escape
 
 import numpy as np
 
-from jaxepi.analysis.attractor import Attractor
-from jaxepi.analysis.bifurcations import Bifurcation
+from jaxepi.analysis.atlases import Atlas
 from jaxepi.analysis.control import Control
-from jaxepi.analysis.equilibria import Equilibrium
 from jaxepi.core import names
+from jaxepi.core.bifurcations import POINT_TYPES, PointType
+from jaxepi.core.model import definition_of, values_of
 from jaxepi.core.printing import words
-from jaxepi.core.skeleton import Point
-from jaxepi.plot.curves import CODES
 from jaxepi.plot.gaps import TRAPPED
-from jaxepi.store.atlas import Atlas
+from jaxepi.results.attractor import Attractor
+from jaxepi.results.bifurcation import Bifurcation
+from jaxepi.results.equilibrium import Equilibrium
+from jaxepi.results.skeleton import Point
 from jaxepi.web import markup
 from jaxepi.web.markup import equalities, numeral, regime_words
-from jaxepi.web.provenance import values_of
 from jaxepi.web.report import figures
 from jaxepi.web.report.findings import LINE_VALUES, Findings
 from jaxepi.web.report.summary import R0
@@ -44,7 +44,8 @@ def _kind(kind: str | None) -> list[str]:
 
 
 def model(found: Findings) -> list[str]:
-    about, flow = found.model._definition.about, found.model._definition.flow
+    about = definition_of(found.model).about
+    flow = definition_of(found.model).flow
     typeset = figures.equations(found.model)
     said = ["A prime marks the next step."] if typeset and (not flow or flow.scheme == "euler") else []
     if flow:
@@ -82,7 +83,8 @@ def _equilibrium_table(key: str, caption: str, found: Findings, items: Sequence[
 
 
 def equilibria(found: Findings) -> list[str]:
-    analysis, parts = found.analysis, []
+    analysis = found.analysis
+    parts = []
     if analysis.r0 is not None:
         parts.append(
             f"<p>At the given values {R0} = <b>{critical(analysis.r0).html}</b>, "
@@ -125,7 +127,8 @@ def _bifurcation_table(key: str, caption: str, found: Findings, items: Sequence[
 
 
 def _details(found: Findings, items: Sequence[Bifurcation]) -> list[str]:
-    name, states = found.name, list(found.model.state)
+    name = found.name
+    states = list(found.model.state)
     head: list[Cell | str] = [symbol(name), *map(symbol, states), "Multipliers", "Transversality"]
     rows = [
         [critical(b.params[name]), *map(value, b.state.values()), multipliers(b.multipliers), value(b.transversality)]
@@ -150,8 +153,10 @@ def _details(found: Findings, items: Sequence[Bifurcation]) -> list[str]:
 
 
 def bifurcations(found: Findings) -> list[str]:
-    main, name = found.main, markup.symbol(found.name)
-    at_rest, cycles = [b for b in main if b.period == 1], [b for b in main if b.period > 1]
+    main = found.main
+    name = markup.symbol(found.name)
+    at_rest = [b for b in main if b.period == 1]
+    cycles = [b for b in main if b.period > 1]
     caption = f"The bifurcation diagram along {name}, with the largest Lyapunov exponent below it."
     parts = [figures.picture(found.scan.plot(), caption, "The bifurcation diagram")]
     if at_rest:
@@ -265,10 +270,14 @@ def atlas(found: Findings) -> list[str]:
     return parts
 
 
+def _point_name(point: PointType) -> str:
+    return point.words if point.code == point.words else f"{point.words} ({point.code})"
+
+
 def _point_table(key: str, caption: str, found: Findings, points: Sequence[Point]) -> str:
     rows: list[list[Cell | str]] = [
         [
-            words(point.type) + (f" ({CODES[point.type]})" if point.type in CODES else ""),
+            _point_name(POINT_TYPES[point.type]),
             *_kind(point.kind),
             *map(critical, point.params.values()),
             multipliers(point.multipliers),

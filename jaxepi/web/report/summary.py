@@ -6,7 +6,9 @@ from html import escape
 
 import numpy as np
 
+from jaxepi.analysis.atlases import contents_of
 from jaxepi.core.classes import Regime
+from jaxepi.core.model import definition_of
 from jaxepi.core.printing import words
 from jaxepi.plot.gaps import runs
 from jaxepi.plot.view import View
@@ -19,7 +21,8 @@ _LEAST_SHARE = 0.001
 
 
 def headlines(found: Findings) -> list[str]:
-    analysis, name = found.analysis, found.name
+    analysis = found.analysis
+    name = found.name
     fate = analysis.attractor
     r0 = "" if analysis.r0 is None else f"{R0} = <b>{numeral(analysis.r0)}</b>, and "
     ending = {
@@ -51,8 +54,10 @@ def headlines(found: Findings) -> list[str]:
 
 
 def _where(found: Findings, mask: np.ndarray) -> str:
-    values, spans = found.line.axes[found.name], runs(mask)
-    first, last = numeral(values[spans[0][0]], 5), numeral(values[spans[-1][-1]], 5)
+    values = found.line.axes[found.name]
+    spans = runs(mask)
+    first = numeral(values[spans[0][0]], 5)
+    last = numeral(values[spans[-1][-1]], 5)
     span = f"at {first}" if first == last else f"between {first} and {last}"
     return f"for {mask.mean():.1%} of the values of {symbol(found.name)}, {span}"
 
@@ -79,9 +84,9 @@ def _trapped(found: Findings) -> list[str]:
 
 def _negative(found: Findings) -> list[str]:
     places = ["at the given values"] * found.analysis.attractor.negative
-    if (mask := View(found.line, {}).negative()).any():
+    if (mask := View(contents_of(found.line), {}).negative()).any():
         places.append(_where(found, mask))
-    if found.plane and (share := View(found.plane, {}).negative().mean()):
+    if found.plane and (share := View(contents_of(found.plane), {}).negative().mean()):
         places.append(f"{_in_atlas(share)} (hatched)")
     places += [f"under {item.method} control" for item in found.controls if item.negative]
     said = f"A compartment goes below zero {'; '.join(places)}. Such an orbit has no biological meaning."
@@ -89,7 +94,8 @@ def _negative(found: Findings) -> list[str]:
 
 
 def _artefacts(found: Findings) -> list[str]:
-    flow, said = found.model._definition.flow, []
+    flow = definition_of(found.model).flow
+    said = []
     if flow is None:
         return []
     for item in found.analysis.equilibria:
@@ -110,7 +116,8 @@ def _artefacts(found: Findings) -> list[str]:
 
 
 def warnings(found: Findings) -> list[str]:
-    items, regime = _negative(found) + _artefacts(found), found.line["regime"]
+    items = _negative(found) + _artefacts(found)
+    regime = found.line["regime"]
     if (diverged := regime == Regime.diverged).any():
         below = " A compartment goes negative on the way." * bool(found.line["negative"][diverged].any())
         items.append(f"<b>Divergence.</b> The orbit from the start escapes {_where(found, diverged)}.{below}")

@@ -85,7 +85,8 @@ def table(key: str, caption: str, head: Sequence[Cell | str], rows: Sequence[Seq
     # A line that began with [ or * would be read as an option of the break before it.
     first, *rest = (re.sub(r"^(?=[\[*])", "{}", " & ".join(cell.latex for cell in row)) + r" \\" for row in grid)
     latex = [rf"\begin{{tabular}}{{{''.join(sides)}}}", r"\hline", first, r"\hline", *rest, r"\hline", r"\end{tabular}"]
-    body, source = "".join(line(row, "td") for row in grid[1:]), copyable("\n".join(latex))
+    body = "".join(line(row, "td") for row in grid[1:])
+    source = copyable("\n".join(latex))
     return (
         f'<figure class="table" id="{key}"><figcaption>{caption}</figcaption><div class="wide"><table>'
         f"<thead>{line(grid[0], 'th')}</thead><tbody>{body}</tbody></table></div>{source}</figure>"

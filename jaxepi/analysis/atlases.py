@@ -1,0 +1,125 @@
+"""The atlas as users hold it. It needs no JAX."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxepi.core.errors import import_extra
+from jaxepi.core.layers import LAYERS
+from jaxepi.results.skeleton import Curve, Point
+from jaxepi.store import hdf5
+from jaxepi.store.contents import Contents, read_contents
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from xarray import Dataset
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Atlas:
+    """Layers over a grid. `atlas["lyapunov"][..., 0]` reads like a NumPy array whose axes follow `atlas.axes`."""
+
+    _contents: Contents
+
+    @property
+    def axes(self) -> Mapping[str, np.ndarray]:
+        return self._contents.axes
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._contents.shape
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        return self._contents.layers
+
+    @property
+    def path(self) -> Path | None:
+        """Its file; None if it is in memory."""
+        return self._contents.path
+
+    @property
+    def attrs(self) -> Mapping[str, Any]:
+        """The file's root attributes: the model, its values, the settings and the versions."""
+        return MappingProxyType(hdf5.root_attributes(self._contents.recipe))
+
+    @property
+    def curves(self) -> tuple[Curve, ...]:
+        """The bifurcation curves, if the atlas was made with them."""
+        return self._contents.curves
+
+    @property
+    def points(self) -> tuple[Point, ...]:
+        """The codimension-2 points on those curves."""
+        return self._contents.points
+
+    @property
+    def missing(self) -> int:
+        """How many cells were not yet computed when the atlas was opened. They read as 0 or NaN."""
+        return self._contents.missing
+
+    def __getitem__(self, name: str) -> Any:
+        return self._contents[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.layers)
+
+    def shares(self) -> dict[str, float]:
+        """The share of the computed cells in each regime."""
+        return self._contents.shares()
+
+    def plot(
+        self, layer: str | None = None, *, at: Mapping[str, float] | None = None, ax: Axes | None = None
+    ) -> Figure:
+        """Draw the regimes, the largest exponent and the stability; or one `layer`, such as "r0" or "mean:I".
+
+        Beyond two axes the picture is a slice: `at` fixes axes at the nearest grid values, and any that are still
+        over are fixed at the model's own. A huge atlas is sampled, so that it is never loaded whole.
+        """
+        from jaxepi.plot.atlas import draw_atlas
+
+        return draw_atlas(self._contents, layer, at or {}, ax)
+
+    def to_xarray(self) -> Dataset:
+        """An `xarray.Dataset` with named dimensions. It reads the whole atlas; `xarray.open_dataset` is lazy."""
+        xarray = import_extra("xarray", "xarray")
+        dimensions = hdf5.dimension_names(self._contents.recipe)
+        states = list(self._contents.recipe.state)
+        coordinates = dict(zip(dimensions, self.axes.values())) | {
+            "state": states,
+            "exponent": np.arange(len(states)) + 1,
+        }
+        variables = {
+            name: ([*dimensions, *filter(None, [LAYERS[name].last_axis])], self[name][...], hdf5.layer_attributes(name))
+            for name in self.layers
+        }
+        return xarray.Dataset(variables, coordinates, dict(self.attrs))
+
+    def __repr__(self) -> str:
+        lines = [f"Atlas of {self._contents.recipe.model}, {math.prod(self.shape):,} cells"]
+        if self.path:
+            lines[0] += f", in {self.path}"
+        lines += [f"  {name}: {len(v)} values from {v[0]:.6g} to {v[-1]:.6g}" for name, v in self.axes.items()]
+        lines.append(f"  layers: {', '.join(self.layers)}")
+        if self._contents.tiles is not None:
+            lines.append(f"  unfinished: {self.missing:,} cells are missing; the same command goes on with them")
+        return "\n".join(lines)
+
+
+def contents_of(atlas: Atlas) -> Contents:
+    """A function and not an attribute, since every attribute of an atlas is promised to users."""
+    return atlas._contents
+
+
+def open_atlas(path: str | os.PathLike[str]) -> Atlas:
+    """Open a stored atlas, finished or not, without reading its layers. Nothing stored in it is ever run."""
+    return Atlas(read_contents(path))

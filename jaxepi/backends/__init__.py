@@ -1,0 +1,1 @@
+"""What compiles a kernel and runs it over a batch of cells."""

@@ -1,0 +1,20 @@
+"""Names for arrays that are JAX's inside a kernel and NumPy's on the host."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from jax import Array
+
+Arr = TypeVar("Arr", "Array", np.ndarray)
+
+
+_UNEVENNESS = 0.3
+
+
+def uneven(count: int) -> np.ndarray:
+    """Factors near 1 that all differ, so that a nudge lies in no invariant direction."""
+    return 1 + _UNEVENNESS * np.cos(np.arange(count))

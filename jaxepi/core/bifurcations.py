@@ -1,0 +1,116 @@
+"""The types of bifurcation and of codimension-2 point, each described once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from jaxepi.core import palette
+
+
+@dataclass(frozen=True)
+class PointType:
+    """A codimension-2 point."""
+
+    name: str  # in JSON and in atlas files
+    words: str  # in prose
+    code: str  # on figures
+    cosine: float | None = None  # of the critical pair's angle, at a strong resonance
+    on_crossing: bool = True  # another curve of solutions may cross there, which defeats the corrector
+
+
+R1 = PointType("R1", "R1", "R1", cosine=1.0)
+R2 = PointType("R2", "R2", "R2", cosine=-1.0)
+R3 = PointType("R3", "R3", "R3", cosine=-0.5, on_crossing=False)
+R4 = PointType("R4", "R4", "R4", cosine=0.0, on_crossing=False)
+CUSP = PointType("cusp", "cusp", "CP")
+GENERALIZED_FLIP = PointType("generalized_flip", "generalized flip", "GPD", on_crossing=False)
+CHENCINER = PointType("chenciner", "Chenciner", "CH", on_crossing=False)
+FOLD_FLIP = PointType("fold_flip", "fold-flip", "LPPD")
+FOLD_NS = PointType("fold_ns", "fold-NS", "LPNS")
+FLIP_NS = PointType("flip_ns", "flip-NS", "PDNS")
+DOUBLE_NS = PointType("double_ns", "double NS", "NSNS")
+
+
+class Meetings(NamedTuple):
+    """What a curve meets where a further multiplier becomes critical."""
+
+    at_one: PointType
+    at_minus_one: PointType
+    on_circle: PointType
+
+
+class Look(NamedTuple):
+    code: str
+    marker: str  # matplotlib's
+    colour: str  # of the marker in a diagram
+    curve_colour: str  # in a plane
+
+
+@dataclass(frozen=True)
+class BifurcationType:
+    name: str  # in JSON and in atlas files
+    words: str  # in prose
+    look: Look
+    smooth: bool = True  # it has a normal form, and is continued as a curve
+    multiplier: int | None = None  # the critical one; None for a complex pair
+    crossing: bool = False  # two branches cross, where at a fold one turns back
+    supercritical_sign: int = 0  # of the coefficient; 0 if its sign is that of an arbitrary eigenvector
+    degeneracy: PointType | None = None  # where the coefficient vanishes
+    meetings: Meetings | None = None
+    resonances: tuple[PointType, ...] = ()
+
+    @property
+    def rotates(self) -> bool:
+        return self.smooth and self.multiplier is None
+
+
+FOLD = BifurcationType(
+    "fold",
+    "fold",
+    Look("LP", "s", palette.GREEN, "#00704F"),
+    multiplier=1,
+    degeneracy=CUSP,
+    meetings=Meetings(R1, FOLD_FLIP, FOLD_NS),
+)
+TRANSCRITICAL = BifurcationType(
+    "transcritical",
+    "transcritical",
+    Look("TC", "D", palette.PURPLE, palette.BLUE),
+    multiplier=1,
+    crossing=True,
+    meetings=Meetings(R1, FOLD_FLIP, FOLD_NS),
+)
+FLIP = BifurcationType(
+    "flip",
+    "flip",
+    Look("PD", "o", palette.ORANGE, "#A8327F"),
+    multiplier=-1,
+    supercritical_sign=1,
+    degeneracy=GENERALIZED_FLIP,
+    meetings=Meetings(FOLD_FLIP, R2, FLIP_NS),
+)
+NEIMARK_SACKER = BifurcationType(
+    "neimark_sacker",
+    "Neimark-Sacker",
+    Look("NS", "^", palette.VERMILION, palette.INK),
+    supercritical_sign=-1,
+    degeneracy=CHENCINER,
+    meetings=Meetings(FOLD_NS, FLIP_NS, DOUBLE_NS),
+    resonances=(R1, R2, R3, R4),
+)
+BORDER_COLLISION = BifurcationType(
+    "border_collision", "border collision", Look("BC", "P", palette.SKY, palette.SKY), smooth=False
+)
+
+BIFURCATION_TYPES = {each.name: each for each in (FOLD, TRANSCRITICAL, FLIP, NEIMARK_SACKER, BORDER_COLLISION)}
+POINT_TYPES = {
+    point.name: point
+    for each in BIFURCATION_TYPES.values()
+    for point in (each.degeneracy, *(each.meetings or ()), *each.resonances)
+    if point
+}
+
+
+def curves_through(point: PointType) -> list[BifurcationType]:
+    return [each for each in BIFURCATION_TYPES.values() if point in (*(each.meetings or ()), *each.resonances)]

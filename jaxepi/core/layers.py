@@ -1,0 +1,123 @@
+"""The layers that an atlas can hold, each described once. `sweep.measures` computes them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import Enum, IntEnum, auto
+from typing import Literal
+
+import numpy as np
+
+from jaxepi.core import palette
+from jaxepi.core.classes import Regime, Stability
+
+
+class Source(Enum):
+    """What a layer is computed from."""
+
+    orbit = auto()  # the orbit from the start
+    equilibria = auto()
+    starts = auto()  # the orbits from several starts
+    basins = auto()  # made by `basins` alone
+
+
+class Display(Enum):
+    """How a layer is drawn."""
+
+    scalar = auto()  # on a scale from low to high
+    about_zero = auto()  # on a scale that changes colour at 0
+    about_one = auto()  # or at 1
+    count = auto()  # as 0, 1, 2, 3, or more
+    flag = auto()  # as no or yes
+    # Each of the rest has a picture of its own.
+    regime = auto()
+    period = auto()
+    infection = auto()
+    stability = auto()
+    basins = auto()
+
+
+@dataclass(frozen=True)
+class LayerSpec:
+    meaning: str  # the file's long_name
+    title: str  # of its picture; with a row for each state, the state's name follows
+    source: Source
+    display: Display
+    dtype: str = "<f4"
+    last_axis: Literal["state", "exponent"] | None = None
+    classes: type[IntEnum] | None = None
+    usual: bool = True  # computed unless others are asked for
+    epidemic_only: bool = False
+    colour: str = palette.VERMILION  # of a flag that is set
+
+    @property
+    def fill(self) -> float:
+        return math.nan if "f" in self.dtype else 0
+
+
+Flag = IntEnum("Flag", {"no": 0, "yes": 1})
+
+LAYERS = {
+    "regime": LayerSpec("regime of the orbit", "Regime", Source.orbit, Display.regime, "u1", classes=Regime),
+    "period": LayerSpec("prime period", "Period", Source.orbit, Display.period, "<u2"),
+    "lyapunov": LayerSpec(
+        "Lyapunov exponent", "Lyapunov exponent", Source.orbit, Display.about_zero, last_axis="exponent"
+    ),
+    "mean": LayerSpec("mean over the attractor", "Mean of", Source.orbit, Display.scalar, last_axis="state"),
+    "minimum": LayerSpec("minimum over the attractor", "Minimum of", Source.orbit, Display.scalar, last_axis="state"),
+    "maximum": LayerSpec("maximum over the attractor", "Maximum of", Source.orbit, Display.scalar, last_axis="state"),
+    "negative": LayerSpec(
+        "a compartment goes negative", "A compartment goes negative", Source.orbit, Display.flag, "u1", classes=Flag
+    ),
+    "disease_free": LayerSpec(
+        "the infection dies out", "Fate of the infection", Source.orbit, Display.infection, "u1", classes=Flag
+    ),
+    "trapped": LayerSpec(
+        "the orbit is trapped on a repelling set",
+        "Trapped on a repelling set",
+        Source.orbit,
+        Display.flag,
+        "u1",
+        classes=Flag,
+        colour=palette.MAUVE,
+    ),
+    "r0": LayerSpec("basic reproduction number", "$R_0$", Source.equilibria, Display.about_one, epidemic_only=True),
+    "equilibrium": LayerSpec(
+        "equilibrium", "Equilibrium value of", Source.equilibria, Display.scalar, last_axis="state"
+    ),
+    "spectral_radius": LayerSpec(
+        "spectral radius of the equilibrium", "Spectral radius of the equilibrium", Source.equilibria, Display.about_one
+    ),
+    "stability": LayerSpec(
+        "stability of the equilibrium",
+        "Stability of the equilibrium",
+        Source.equilibria,
+        Display.stability,
+        "u1",
+        classes=Stability,
+    ),
+    "endemic_count": LayerSpec(
+        "number of endemic equilibria", "Endemic equilibria", Source.equilibria, Display.count, "u1", epidemic_only=True
+    ),
+    "attractor_count": LayerSpec(
+        "number of attractors found", "Attractors found", Source.starts, Display.count, "u1", usual=False
+    ),
+    "attractor": LayerSpec(
+        "attractor reached, by its share of the starts; 0 for none",
+        "Basins of attraction",
+        Source.basins,
+        Display.basins,
+        "u1",
+        usual=False,
+    ),
+}
+ORBIT_LAYERS = tuple(name for name, layer in LAYERS.items() if layer.source is Source.orbit)
+
+
+def layer_shape(name: str, grid: tuple[int, ...], states: int) -> tuple[int, ...]:
+    return (*grid, states) if LAYERS[name].last_axis else grid
+
+
+def bytes_per_cell(names: tuple[str, ...], states: int) -> int:
+    return sum(np.dtype(LAYERS[name].dtype).itemsize * math.prod(layer_shape(name, (), states)) for name in names)

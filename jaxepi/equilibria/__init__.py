@@ -1,0 +1,1 @@
+"""The equilibria of each cell, their stability, and R0."""

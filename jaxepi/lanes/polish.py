@@ -1,0 +1,127 @@
+"""Newton's method on a suspected cycle, for its exact points and multipliers."""
+
+from __future__ import annotations
+
+from typing import Generic, NamedTuple, cast
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxepi.core.arrays import Arr
+from jaxepi.core.model import State
+from jaxepi.lanes.logarithm import vector_log
+from jaxepi.lanes.maps import Count, LaneMap, Matrix, choose_tree, greater, identity, largest, lesser, total
+from jaxepi.lanes.matrices import CLOSED_FORM, determinant, moduli_or_matrix, shifted, solve, times
+from jaxepi.lanes.rounding import bounded_spill, just_inside, rounding_floor
+
+_MOST_ITERATIONS = 8  # the start is close, so it converges in fewer or not at all
+_CLOSES_POWER = 0.5  # of eps: looser than the error that a solved cycle may have, so that noise never doubles a period
+_AT_REST = 4  # units in the last place for each step of a lap: a residual that is all rounding
+_SOLVED = 500  # units in the last place: a correction that is not worth another lap
+
+
+class Polished(NamedTuple, Generic[Arr]):
+    x: Arr
+    correction: Arr  # the Newton step that is still to go
+    residual: Arr  # how far one lap from `x` ends from it
+    floor: Arr  # a state below this is only rounding
+    multipliers: Arr  # for `finish_moduli`
+    log_volume: Arr  # log |det| around the cycle, for up to three states
+    prime: Arr  # the first step at which the cycle closes
+    low: Arr
+    high: Arr
+    mean: Arr  # of `LaneMap.averaged`
+
+
+class _Lap(NamedTuple):
+    y: State
+    monodromy: Matrix
+    log_volume: Array
+    prime: Array
+    low: State
+    high: State
+    sums: State
+
+
+class _Search(NamedTuple):
+    point: State
+    correction: State
+    busy: Array
+    lap: _Lap
+
+
+def _lap(f: LaneMap, x: State, period: Array, closeness: State, longest: Count) -> _Lap:
+    zero = jnp.zeros_like(period)
+    small = f.size <= CLOSED_FORM
+
+    def one_step(k: Array, lap: _Lap) -> _Lap:
+        monodromy: Matrix
+        inside = just_inside(f, lap.y)
+        log_volume = lap.log_volume
+        if small:
+            y, A = f.jacobian(inside)
+            monodromy = tuple(zip(*(times(A, column) for column in zip(*lap.monodromy))))
+            log_volume += vector_log(jnp.abs(determinant(A)))
+        else:
+            y, monodromy = f.push(inside, cast(State, lap.monodromy))
+        if f.clamped:
+            y = f.step(lap.y)
+        count = jnp.asarray(k + 1, period.dtype)
+        y = f.angles.wrapped(y, jnp)
+        closed = largest(jnp.abs(gap) - near for gap, near in zip(f.apart(y, x), closeness)) <= 0
+        longer = _Lap(
+            y=y,
+            monodromy=monodromy,
+            log_volume=log_volume,
+            prime=jnp.where(closed & (count < lap.prime), count, lap.prime),
+            low=tuple(map(lesser, lap.low, lap.y)),
+            high=tuple(map(greater, lap.high, lap.y)),
+            sums=tuple(map(jnp.add, lap.sums, f.averaged(lap.y))),
+        )
+        return choose_tree(count <= period, longer, lap)
+
+    unit_matrix: Matrix = identity(f.size, zero)
+    if small:
+        unit_matrix = tuple(tuple(zero + (i == j) for j in range(f.size)) for i in range(f.size))
+    return f.repeat(longest, one_step, _Lap(x, unit_matrix, zero, period, x, x, (zero,) * len(f.averaged(x))))
+
+
+def polish(f: LaneMap, x: Array, period: Array, scale: Array, *, longest: Count) -> Polished[Array]:
+    """Solve f^period(x) = x from `x`. No lane has a period above `longest`."""
+    eps = float(jnp.finfo(x.dtype).eps)
+    longest = longest if f.wide else period.max().astype(jnp.int32)
+    closeness = tuple(eps**_CLOSES_POWER * scale)
+
+    def improve(search: _Search) -> _Search:
+        moved = f.angles.wrapped(tuple(map(jnp.add, search.point, search.correction)), jnp)
+        point = choose_tree(search.busy, moved, search.point)
+        lap = _lap(f, point, period, closeness, longest)
+        residual = f.apart(point, lap.y)
+        correction = f.embed(solve(shifted(lap.monodromy, 1), f.restrict(residual), f.stored)[0])
+        # On a continuum of cycles the matrix is singular, and rounding noise must not be solved for.
+        at_rest = largest(jnp.abs(r) / size for r, size in zip(residual, scale)) <= _AT_REST * eps * period
+        remaining = largest(jnp.abs(c) / size for c, size in zip(correction, scale))
+        correction = choose_tree(at_rest & ~(remaining <= _SOLVED * eps), tuple(-r for r in residual), correction)
+        return _Search(point, correction, search.busy & ~at_rest & (remaining > _SOLVED * eps), lap)
+
+    start = _Search(tuple(x), tuple(jnp.zeros_like(x)), period > 0, _lap(f, tuple(x), period, closeness, 0))
+    point, correction, _, lap = f.settle(_MOST_ITERATIONS, lambda search: search.busy, improve, start)
+    return Polished(
+        x=jnp.stack(point),
+        correction=jnp.stack(correction),
+        residual=jnp.stack(f.apart(lap.y, point)),
+        floor=_floor(f, point, lap.monodromy),
+        multipliers=moduli_or_matrix(lap.monodromy),
+        log_volume=lap.log_volume,
+        prime=lap.prime,
+        low=jnp.stack(lap.low),
+        high=jnp.stack(lap.high),
+        mean=jnp.stack(lap.sums) / period,
+    )
+
+
+def _floor(f: LaneMap, x: State, monodromy: Matrix) -> Array:
+    free = f.restrict(x)
+    spilt = {i: total(jnp.abs(row[k] * part) for k, part in enumerate(free)) for i, row in zip(f.free, monodromy)}
+    rows = jnp.stack([spilt.get(i, jnp.zeros_like(x[0])) for i in range(f.states)])
+    return rounding_floor(bounded_spill(rows, jnp.abs(jnp.stack(x))))

@@ -1,0 +1,153 @@
+"""Two ways to carry tangent vectors along an orbit, for the whole Lyapunov spectrum."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Generic, NamedTuple, TypeVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxepi.core.arrays import Arr
+from jaxepi.core.model import State
+from jaxepi.lanes.maps import LaneMap, total
+from jaxepi.lanes.matrices import CLOSED_FORM, cofactors, descending, determinant, times
+
+# Growth over a whole window, in e-folds, that no regular orbit reaches by shear or by alignment.
+CLEAR_GROWTH = 12.0
+# One step into a deep trough shrinks a vector by more than any step stretches it. Its square must not underflow.
+_BOOST = 2.0**300
+_LEAST_WEIGHT = 1e-30  # above 0, since 0 * -inf is NaN
+
+
+def bump(t: Arr, xp: ModuleType = jnp) -> Arr:
+    """The weight of a weighted Birkhoff average (Das et al., 2017), scaled to 1 at t = 1/2."""
+    return xp.maximum(xp.exp(4 - 1 / (t * (1 - t))), _LEAST_WEIGHT)
+
+
+def best_estimate(plain: Arr, weighted: Arr, steps: int, xp: ModuleType) -> Arr:
+    """The sorted spectrum: the plain average varies less in chaos, and the weighted one is far better elsewhere."""
+    return descending(xp.where(plain.max(axis=0) * steps > CLEAR_GROWTH, plain, weighted), xp)
+
+
+def generic_frame(size: int) -> np.ndarray:
+    """Orthonormal vectors along no axis: one along an axis stays there if the Jacobian is triangular."""
+    return np.linalg.qr(np.sin(1.0 + np.arange(size * size).reshape(size, size) ** 2))[0]
+
+
+Tangents = TypeVar("Tangents")
+
+
+@dataclass(frozen=True)
+class TangentMethod(ABC, Generic[Tangents]):
+    f: LaneMap
+    unit: State  # the size of each free state; norms are taken in these units
+    log: Callable[[Array], Array]
+
+    @abstractmethod
+    def start(self) -> Tangents: ...
+
+    @abstractmethod
+    def advance(self, x: State, tangents: Tangents) -> tuple[State, Tangents]: ...
+
+    @abstractmethod
+    def renormalise(self, tangents: Tangents) -> tuple[Tangents, State]:
+        """Also returns the logarithms of their growth, whose sums `exponents` takes."""
+
+    @staticmethod
+    @abstractmethod
+    def exponents(sums: State) -> Array: ...
+
+    def normalised(self, v: State, weights: State) -> tuple[State, Array]:
+        boost = _BOOST if v[0].dtype == jnp.float64 else 1.0
+        square = total((part * (weight * boost)) ** 2 for part, weight in zip(v, weights))
+        # A vector that the map has flattened stays zero, and its exponent is minus infinity.
+        factor = boost / jnp.sqrt(jnp.where(square > 0, square, 1))
+        return tuple(part * factor for part in v), 0.5 * self.log(square) - math.log(boost)
+
+    @property
+    def per_unit(self) -> State:
+        return tuple(1 / size for size in self.unit)
+
+
+class _Measures(NamedTuple):
+    vector: State  # empty for one state
+    normal: State  # of an area; empty for fewer than three states
+    volume: Array
+
+
+class Volumes(TangentMethod[_Measures]):
+    """For up to three states: a length, an area and the volume grow by the sums of one, two and all exponents."""
+
+    def start(self) -> _Measures:
+        size = self.f.size
+        frame = generic_frame(size).tolist()
+        vector = tuple(row[0] * unit for row, unit in zip(frame, self.unit))
+        normal = tuple(row[-1] / unit for row, unit in zip(frame, self.unit))
+        return _Measures(vector if size > 1 else (), normal if size > 2 else (), jnp.ones_like(self.unit[0]))
+
+    def advance(self, x: State, tangents: _Measures) -> tuple[State, _Measures]:
+        y, A = self.f.jacobian(x)
+        vector = times(A, tangents.vector) if tangents.vector else ()
+        normal = times(cofactors(A), tangents.normal) if tangents.normal else ()
+        return y, _Measures(vector, normal, tangents.volume * determinant(A))
+
+    def renormalise(self, tangents: _Measures) -> tuple[_Measures, State]:
+        vector, normal, volume = tangents
+        growth = []
+        if vector:
+            vector, grown = self.normalised(vector, self.per_unit)
+            growth.append(grown)
+        if normal:
+            normal, grown = self.normalised(normal, self.unit)
+            growth.append(grown)
+        return _Measures(vector, normal, jnp.ones_like(volume)), (*growth, self.log(jnp.abs(volume)))
+
+    @staticmethod
+    def exponents(sums: State) -> Array:
+        later = (jnp.where(before == -jnp.inf, before, after - before) for before, after in itertools.pairwise(sums))
+        return jnp.stack([sums[0], *later])
+
+
+class GramSchmidt(TangentMethod[State]):
+    """For more states: a whole frame, made orthonormal again after each block (Benettin et al., 1980)."""
+
+    def start(self) -> State:
+        frame = jnp.asarray(generic_frame(self.f.size), self.unit[0].dtype)
+        return tuple(row.reshape(-1, *(1,) * unit.ndim) * unit for row, unit in zip(frame, self.unit))
+
+    def advance(self, x: State, tangents: State) -> tuple[State, State]:
+        return self.f.push(x, tangents)
+
+    def renormalise(self, tangents: State) -> tuple[State, State]:
+        number = jnp.arange(self.f.size).reshape(-1, *(1,) * self.unit[0].ndim)
+        weights = self.per_unit
+
+        def project(k: Array, frame: State) -> tuple[State, Array]:
+            pivot = tuple(lax.dynamic_index_in_dim(v, k, keepdims=False) for v in frame)
+            square = total((part * w) ** 2 for part, w in zip(pivot, weights))
+            product = total(v * (part * w * w) for v, part, w in zip(frame, pivot, weights))
+            return pivot, jnp.where(number > k, product / jnp.where(square > 0, square, jnp.inf), 0)
+
+        def orthogonalise(k: Array, frame: State) -> State:
+            pivot, overlap = self.f.stored(project, k, frame)
+            return tuple(v - overlap * part for v, part in zip(frame, pivot))
+
+        frame, growth = self.normalised(lax.fori_loop(0, self.f.size - 1, orthogonalise, tangents), weights)
+        return frame, tuple(growth)
+
+    @staticmethod
+    def exponents(sums: State) -> Array:
+        return jnp.stack(sums)
+
+
+def tangent_method(f: LaneMap, unit: State, log: Callable[[Array], Array]) -> TangentMethod:
+    if f.size <= CLOSED_FORM:
+        return Volumes(f, unit, log)
+    return GramSchmidt(f, unit, log)

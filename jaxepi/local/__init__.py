@@ -1,0 +1,1 @@
+"""Methods at one point of parameter space, which run on the host."""

@@ -1,0 +1,59 @@
+"""What a scan finds along one parameter."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxepi.core.angles import Angles
+from jaxepi.results.equilibrium import Continuous
+
+
+@dataclass(frozen=True, eq=False)
+class Bifurcation:
+    """`transversality` is the slope of the critical multiplier's modulus along the branch (at a fold, |p . df/da|).
+
+    `side` says where the new cycle, curve or equilibria lie: "above" or "below" the critical value.
+    `direction` is "forward" or "backward" where infection invades at a transcritical point.
+    """
+
+    type: str
+    period: int
+    kind: str | None
+    params: dict[str, float]
+    state: dict[str, float]
+    multipliers: tuple[complex, ...]
+    coefficient: float | None
+    criticality: str | None
+    transversality: float | None
+    side: str | None
+    direction: str | None
+    sensitivity: dict[str, float]
+    continuous: Continuous | None
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """`points` has the shape (values, period, states). `ends` say why it stops, at each end."""
+
+    period: int
+    values: np.ndarray
+    points: np.ndarray
+    stable: np.ndarray
+    ends: tuple[str, str]
+
+
+class Columns(NamedTuple):
+    """The attractor at each of many values, for the diagram. Arrays have the values last."""
+
+    values: np.ndarray
+    point: np.ndarray  # a state on it
+    regime: np.ndarray
+    exponent: np.ndarray  # the largest
+    trapped: np.ndarray
+    negative: np.ndarray  # the attractor itself has a negative compartment
+    replaced: np.ndarray  # the model's start escapes, and another was used
+    angles: Angles

@@ -1,0 +1,1 @@
+"""Design and test the controls that stabilise an equilibrium."""

@@ -1,0 +1,91 @@
+"""How each layer is computed. `core.layers` describes them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jaxepi.backends.batch import Batch
+from jaxepi.classify.coexistence import count_attractors
+from jaxepi.classify.fates import Fates, whole_spectrum
+from jaxepi.classify.rounds import classify
+from jaxepi.classify.schedule import Budget
+from jaxepi.classify.windows import exponents_only
+from jaxepi.core.caching import Once
+from jaxepi.core.layers import LAYERS, Source
+from jaxepi.equilibria.disease_free import Threshold, find_threshold
+from jaxepi.equilibria.roots import Search
+from jaxepi.equilibria.stability import (
+    Chosen,
+    Equilibria,
+    choose_equilibrium,
+    endemic_count,
+    find_equilibria,
+    stability_class,
+    with_resting_points,
+)
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A batch of cells, with what the `layers` share. Each part is computed when it is first asked for."""
+
+    batch: Batch
+    layers: tuple[str, ...]
+    budget: Budget = field(default_factory=Budget)
+    starts: int = 1
+
+    @property
+    def classifies(self) -> bool:
+        """Whether its orbits are classified. The exponents alone, for fixed work, need no verdict."""
+        wanted = {name for name in self.layers if LAYERS[name].source is not Source.equilibria}
+        return bool(wanted) and (self.budget.adaptive or wanted != {"lyapunov"})
+
+    @Once
+    def fates(self) -> Fates:
+        return classify(self.batch, self.budget)
+
+    @Once
+    def threshold(self) -> Threshold:
+        """Of an epidemic model only."""
+        return find_threshold(Search.of(self.batch))
+
+    @Once
+    def equilibria(self) -> Equilibria:
+        found = find_equilibria(Search.of(self.batch), self.threshold if self.batch.infected else None)
+        return with_resting_points(found, self.fates) if self.classifies else found
+
+    @Once
+    def chosen(self) -> Chosen:
+        return choose_equilibrium(self.equilibria)
+
+
+def _lyapunov(tile: Tile) -> np.ndarray:
+    exponents = tile.fates.lyapunov if tile.classifies else exponents_only(tile.batch, tile.budget)
+    return whole_spectrum(exponents, len(tile.batch.start))
+
+
+def _attractor_count(tile: Tile) -> np.ndarray:
+    return count_attractors(tile.batch, tile.budget, tile.fates, tile.chosen.x, tile.starts)
+
+
+# Each gives an array of the shape (cells,), or (states, cells) for a layer with a last axis.
+MEASURES: dict[str, Callable[[Tile], np.ndarray]] = {
+    "regime": lambda tile: tile.fates.regime,
+    "period": lambda tile: tile.fates.period,
+    "lyapunov": _lyapunov,
+    "mean": lambda tile: tile.fates.mean,
+    "minimum": lambda tile: tile.fates.minimum,
+    "maximum": lambda tile: tile.fates.maximum,
+    "negative": lambda tile: tile.fates.negative,
+    "disease_free": lambda tile: tile.fates.disease_free,
+    "trapped": lambda tile: tile.fates.trapped,
+    "r0": lambda tile: tile.threshold.r0,
+    "equilibrium": lambda tile: tile.chosen.x,
+    "spectral_radius": lambda tile: tile.chosen.moduli[0],
+    "stability": lambda tile: stability_class(tile.chosen.moduli, tile.batch.eps),
+    "endemic_count": lambda tile: endemic_count(tile.equilibria),
+    "attractor_count": _attractor_count,
+}

@@ -1,0 +1,15 @@
+"""The precision and the device of methods that run on the host."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import jax
+
+
+@contextmanager
+def float64_on_cpu() -> Iterator[None]:
+    """The setting for host-side methods. Both switches are local to the thread, and are restored."""
+    with jax.enable_x64(True), jax.default_device(jax.devices("cpu")[0]):
+        yield
