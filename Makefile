@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 BENCH := .venv-bench
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: atlas test test-all lint results bench
+.PHONY: atlas test test-all lint results reference bench
 
 atlas: $(VENV)/ready
 	$(BIN)/jaxepi atlas sis_treatment delta=2.4:3.2:1000 beta=0.95:1.2:1000 --curves -o sis.h5
@@ -23,6 +23,9 @@ lint: $(VENV)/ready-test $(VENV)/ready-lint
 
 results: $(VENV)/ready
 	$(BIN)/python experiments/run_all.py
+
+reference: $(VENV)/ready-test
+	$(BIN)/python -m experiments.reference
 
 # The peers get an environment of their own, so that they never become dependencies.
 bench: $(BENCH)/ready

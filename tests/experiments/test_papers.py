@@ -1,6 +1,7 @@
 """Each paper's script at a small size, held to reference.json.
 
-Those values are model-labelled: they come from a separate 50-digit program that does not use jaxepi.
+That file comes from experiments/reference/, a 50-digit program that does not use jaxepi. It is model-labelled. Here
+"model" means a language model, not a map: one wrote the program and its labels, and no person has checked them.
 """
 
 import importlib
