@@ -1,6 +1,7 @@
 """The four answers at a small size, against closed forms that the scripts do not use."""
 
 import re
+from dataclasses import replace
 
 import capacity
 import negative_chaos
@@ -10,6 +11,8 @@ import pytest
 import scheme_types
 from toolkit import criticality, planes
 from toolkit.run import Run
+
+import jaxepi
 
 pytestmark = pytest.mark.slow
 
@@ -97,3 +100,47 @@ def test_capacity(run):
     assert f"R0 = {fold / invasion:.4f}" in findings[0]
     assert f"from {fold:.4f} to {invasion:.4f}" in findings[0]
     assert float(re.search(r"([\d.]+)%", findings[3])[1]) > 98
+    assert "above the capacity, so it is the capped branch that bends backward" in findings[0]
+    assert "a low and a high endemic level coexist" in findings[2]
+
+
+def test_a_fold_above_the_threshold_is_not_called_persistence_below_it():
+    model = capacity.SIS.set(capacity=0.08)
+    fold = capacity.read_fold(jaxepi.scan(model, {"beta": (0.6, 0.8)}, max_period=1))
+    I = np.linspace(0.08, 0.3, 10**5)
+    beta = 0.4 * (0.9 + 0.3 * 0.08 / I) / (0.695 - 0.88 * I)
+    assert fold.infected == pytest.approx(I[beta.argmin()], abs=I[1] - I[0])
+    assert fold.r0 == pytest.approx(beta.min() * 0.695 / (0.4 * 1.2))
+    assert "which is not below 1" in capacity.fold_finding(fold)
+    assert "persist" not in capacity.fold_finding(fold)
+
+
+def test_unstable_endemic_states_are_not_called_persistence():
+    # The step moves no equilibrium, but one this long makes them all unstable.
+    fold = capacity.read_fold(jaxepi.scan(capacity.SIS.set(delta=8), {"beta": (0.58, 0.76)}, max_period=1))
+    assert fold.r0 < 1
+    assert "none is stable" in capacity.fold_finding(fold)
+
+
+def test_the_branch_and_its_bend_follow_from_the_fold():
+    fold = capacity.Fold("beta", 0.02, 0.62, 0.07, 0.9, "above", 0.69, "forward", True)
+    assert "the capped branch that bends backward" in capacity.fold_finding(fold)
+    assert "the uncapped branch" in capacity.fold_finding(replace(fold, infected=0.01))
+    assert "backward" not in capacity.fold_finding(replace(fold, side="below"))
+
+
+def test_two_levels_need_two_endemic_states():
+    # At capacity 0.02 the fold is at 0.622, R0 = 1 at 0.691, and the low level reaches the capacity at 0.709.
+    plane = {"beta": np.array([0.6, 0.66, 0.7, 0.75]), "capacity": np.array([0.02, 0.12])}
+    expected = [[False, False], [False, False], [True, False], [False, False]]
+    assert capacity.two_levels(capacity.SIS, plane).tolist() == expected
+    assert not capacity.two_levels(capacity.SIS.set(tau=0), plane).any()
+
+
+def test_coexistence_is_claimed_only_where_it_is_found():
+    capacities = np.array([0.01, 0.02])
+    below = np.array([[True, True], [False, False]])
+    everywhere = np.ones((2, 2), bool)
+    assert "In 1 of those 2 cells" in capacity.coexistence_finding(capacities, everywhere, below, np.eye(2, dtype=bool))
+    assert "a low and a high" not in capacity.coexistence_finding(capacities, everywhere, below, ~everywhere)
+    assert capacity.coexistence_finding(capacities, ~everywhere, below, everywhere).count("nowhere") == 2
