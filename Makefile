@@ -4,13 +4,16 @@ BIN := $(VENV)/bin
 BENCH := .venv-bench
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: atlas test test-all lint results reference bench
+.PHONY: atlas test test-slow test-all lint results reference bench
 
 atlas: $(VENV)/ready
 	$(BIN)/jaxepi atlas sis_treatment delta=2.4:3.2:1000 beta=0.95:1.2:1000 --curves -o sis.h5
 
 test: $(VENV)/ready-test
 	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/ready-test
+	$(PYTEST) -m slow
 
 test-all: $(VENV)/ready-test
 	$(PYTEST)

@@ -11,25 +11,48 @@ from jaxepi.core.version import __version__
 
 if TYPE_CHECKING:
     from jaxepi import kernels, models
-    from jaxepi.analysis.analyze import analyze
+    from jaxepi.analysis.analyze import Analysis, analyze
     from jaxepi.analysis.atlas import atlas
     from jaxepi.analysis.atlases import Atlas, open_atlas
-    from jaxepi.analysis.basins import basins
-    from jaxepi.analysis.control import control
-    from jaxepi.analysis.curves import curves
-    from jaxepi.analysis.cycles import cycles
-    from jaxepi.analysis.orbit import orbit
-    from jaxepi.analysis.scan import scan
+    from jaxepi.analysis.basins import Basins, basins
+    from jaxepi.analysis.control import Control, control
+    from jaxepi.analysis.curves import Curves, curves
+    from jaxepi.analysis.cycles import Cycles, cycles
+    from jaxepi.analysis.orbit import Orbit, orbit
+    from jaxepi.analysis.scan import Scan, scan
+    from jaxepi.core.classes import Regime, Stability
     from jaxepi.core.model import Model
     from jaxepi.formats.decorator import model
     from jaxepi.models.loading import load_model
+    from jaxepi.results.attractor import Attractor, Basin, Cycle
+    from jaxepi.results.bifurcation import Bifurcation, Branch
+    from jaxepi.results.equilibrium import Continuous, Equilibrium
+    from jaxepi.results.skeleton import Curve, Point
     from jaxepi.web.explorer.launch import explore
     from jaxepi.web.report.page import report
 
 __all__ = [
+    "Analysis",
     "Atlas",
+    "Attractor",
+    "Basin",
+    "Basins",
+    "Bifurcation",
+    "Branch",
+    "Continuous",
+    "Control",
+    "Curve",
+    "Curves",
+    "Cycle",
+    "Cycles",
+    "Equilibrium",
     "JaxepiError",
     "Model",
+    "Orbit",
+    "Point",
+    "Regime",
+    "Scan",
+    "Stability",
     "__version__",
     "analyze",
     "atlas",
@@ -50,21 +73,39 @@ __all__ = [
 
 # Loaded on first use, so that `jaxepi --help` and `open_atlas` do not wait for JAX.
 _HOMES = {
+    "Analysis": "analysis.analyze",
     "Atlas": "analysis.atlases",
+    "Attractor": "results.attractor",
+    "Basin": "results.attractor",
+    "Basins": "analysis.basins",
+    "Bifurcation": "results.bifurcation",
+    "Branch": "results.bifurcation",
+    "Continuous": "results.equilibrium",
+    "Control": "analysis.control",
+    "Curve": "results.skeleton",
+    "Curves": "analysis.curves",
+    "Cycle": "results.attractor",
+    "Cycles": "analysis.cycles",
+    "Equilibrium": "results.equilibrium",
     "Model": "core.model",
-    "atlas": "analysis.atlas",
+    "Orbit": "analysis.orbit",
+    "Point": "results.skeleton",
+    "Regime": "core.classes",
+    "Scan": "analysis.scan",
+    "Stability": "core.classes",
     "analyze": "analysis.analyze",
-    "scan": "analysis.scan",
-    "curves": "analysis.curves",
-    "cycles": "analysis.cycles",
+    "atlas": "analysis.atlas",
     "basins": "analysis.basins",
     "control": "analysis.control",
+    "curves": "analysis.curves",
+    "cycles": "analysis.cycles",
+    "explore": "web.explorer.launch",
     "load_model": "models.loading",
     "model": "formats.decorator",
     "open_atlas": "analysis.atlases",
     "orbit": "analysis.orbit",
-    "explore": "web.explorer.launch",
     "report": "web.report.page",
+    "scan": "analysis.scan",
 }
 
 

@@ -1,5 +1,6 @@
 import gc
 import os
+from types import SimpleNamespace
 
 # Several devices, so that spreading tiles over them is tested. It must be set before JAX starts.
 os.environ["XLA_FLAGS"] = os.environ.get("XLA_FLAGS", "") + " --xla_force_host_platform_device_count=2"
@@ -34,6 +35,16 @@ def few_seeds(monkeypatch):
 
     for module in (curves, lines, scan):
         monkeypatch.setattr(module, "SEED_PLACES", seeds.SEED_PLACES[[2, 7]])
+
+
+@pytest.fixture
+def interrupted_server(monkeypatch):
+    """The explorer would run until Ctrl+C. It has announced its address by the time it first sleeps."""
+
+    def interrupt(seconds):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("jaxepi.web.explorer.launch.time", SimpleNamespace(sleep=interrupt))
 
 
 @pytest.fixture

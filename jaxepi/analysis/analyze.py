@@ -55,10 +55,36 @@ class Analysis(Printable):
 
 
 def analyze(model: Model, *, transient: int | None = None, steps: int | None = None, adaptive: bool = True) -> Analysis:
-    """R0, every equilibrium that a multi-start search finds with its stability, and the fate of the start's orbit.
+    """R0, every equilibrium with its stability, and the fate of the orbit from the start.
 
-    R0 is the spectral radius of the next-generation matrix (Allen and van den Driessche, 2008). The orbit is judged
-    by the atlas's classifier, with a longer budget; `transient`, `steps` and `adaptive` are as in `atlas`.
+    Args:
+        model: The model, with its values and its start.
+        transient: The least number of steps to drop on an orbit that does not settle.
+        steps: The least number to measure on one.
+        adaptive: If False, run exactly those (1000 and 2000 unless given).
+
+    Returns:
+        An `Analysis`. Its `notes` say why anything is missing, and which rule left an orbit undecided.
+
+    Method:
+        Newton's method runs from hundreds of starts, and each root must pass a plain step of the map. R0 is the
+        spectral radius of the next-generation matrix. The orbit is judged by the atlas's classifier, with a longer
+        budget. The three answers are then checked against each other.
+
+    Source:
+        Allen and van den Driessche (2008) for R0. Das et al. (2017) for the weighted averages of exponents, and Laskar
+        (1993) for the rotation number.
+
+    Limits:
+        The search is no proof: it can miss a root with a tiny Newton basin, and stops at 64. A chaotic transient of
+        more than about 100,000 steps is called chaos, unless `transient` asks for more.
+
+    Example:
+        >>> result = jaxepi.analyze(jaxepi.models.sis_treatment.set(delta=2.9))
+        >>> round(result.r0, 4), result.equilibria[0].stability
+        (1.5927, 'source')
+        >>> result.attractor.regime == jaxepi.Regime.periodic, result.attractor.period
+        (True, 10)
     """
     budget = Budget.checked(transient, steps, adaptive)
     prepared = prepare(model)

@@ -42,20 +42,47 @@ def atlas(
 ) -> Atlas:
     """Classify the orbit and the equilibrium in every cell of a grid.
 
-    `axes` maps parameters or initial values to the values to try, and the arrays follow its order. With `out` the
-    atlas streams to an HDF5 file: the same call resumes an unfinished one and reuses a finished one, and any other
-    file there is replaced only with `force`. `layers` computes only those named. A tuple such as (1, 3) is two
-    values, not a range, and gets a warning.
+    Args:
+        model: The model, with its values and its start.
+        axes: The values to try, for each of some parameters or initial values. The arrays follow their order. A tuple
+            such as (1, 3) is two values, not a range, and gets a warning.
+        out: An HDF5 file to stream to. The same call resumes an unfinished one, and reuses a finished one.
+        layers: Compute only these.
+        transient: The least number of steps to drop on an orbit that does not settle.
+        steps: The least number to measure on one.
+        adaptive: If False, run exactly those (1000 and 2000 unless given).
+        starts: Try so many seeded starts in each cell, the model's own first, and add the layer `attractor_count`.
+        curves: Add the bifurcation curves of a plane.
+        max_period: The longest cycle that those are followed for.
+        force: Replace any other file at `out`.
+        progress: Show progress on standard error.
+        device: "cpu" or "gpu"; by default a GPU if there is one.
+        precision: "float64", or "float32", which suits consumer GPUs and decides fewer cells.
+        threads: Worker threads; by default every core.
+        client: A Dask client, whose workers then compute the tiles.
 
-    Orbits are followed in rounds of doubling length until each is decided. `transient` and `steps` are the least
-    number of steps to drop and to measure on one that does not settle. With `adaptive=False` every cell runs
-    exactly those (1000 and 2000 unless given).
+    Returns:
+        An `Atlas`: in memory, or with `out` one that reads from the file as it is indexed.
 
-    `starts` tries that many seeded starts in each cell, the model's own first, and adds the layer `attractor_count`.
-    `curves` adds the bifurcation curves of a plane, for cycles up to `max_period`.
+    Method:
+        Orbits are followed in rounds of doubling length until each is decided. Cycles are confirmed by Newton's method,
+        curves and chaos by Lyapunov exponents in two successive windows. Equilibria come from a ladder of starts. No
+        cell depends on another.
 
-    Tiles run on `threads` threads (every core by default) of `device` ("cpu" or "gpu"; a GPU if there is one), or
-    on the workers of a Dask `client`. `precision="float32"` suits consumer GPUs, and decides fewer cells.
+    Source:
+        Benettin et al. (1980) for the exponents, Das et al. (2017) for their weighted averages, and Allen and van den
+        Driessche (2008) for R0.
+
+    Limits:
+        Cells very close to a bifurcation are undecided. A chaotic cell's exponents vary by about 0.01, unless `steps`
+        asks for more. Each cell has fewer starts for its equilibria than `analyze` uses.
+
+    Example:
+        >>> atlas = jaxepi.atlas(jaxepi.models.sis_treatment, {"delta": [2.5, 2.6, 2.86]}, layers=["regime"])
+        >>> [jaxepi.Regime(value).name for value in atlas["regime"]]
+        ['fixed_point', 'quasiperiodic', 'chaotic']
+        >>> int((atlas["regime"] == jaxepi.Regime.chaotic).sum())
+        1
     """
     budget = Budget.checked(transient, steps, adaptive)
     resources = Resources(device, threads, client)

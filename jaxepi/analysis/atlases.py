@@ -121,5 +121,27 @@ def contents_of(atlas: Atlas) -> Contents:
 
 
 def open_atlas(path: str | os.PathLike[str]) -> Atlas:
-    """Open a stored atlas, finished or not, without reading its layers. Nothing stored in it is ever run."""
+    """Open a stored atlas, finished or not, without reading its layers.
+
+    Args:
+        path: The HDF5 file, or the folder FILE.parts of an unfinished atlas.
+
+    Returns:
+        An `Atlas`. Indexing a layer reads only that window.
+
+    Method:
+        The file is opened anew for each read, so nothing needs closing. Nothing stored in it is ever run.
+
+    Source:
+        The manual's page on the atlas format.
+
+    Limits:
+        The cells that an unfinished atlas lacks read as 0 or NaN; `missing` counts them. A file of a newer format
+        version is refused.
+
+    Example:
+        >>> _ = jaxepi.atlas(jaxepi.models.sis_treatment, {"beta": [0.48, 0.96]}, layers=["r0"], out="r0.h5")
+        >>> round(float(jaxepi.open_atlas("r0.h5")["r0"][1]), 3)
+        1.39
+    """
     return Atlas(read_contents(path))

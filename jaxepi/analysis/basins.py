@@ -83,10 +83,33 @@ def basins(
     force: bool = False,
     progress: bool = False,
 ) -> Basins:
-    """Group a grid of starts by the attractor that each reaches. `axes` maps states to the values to try.
+    """Group a grid of starts by the attractor that each reaches.
 
-    Cycles are told apart by their points. Curves and chaos are told apart by distance from a long orbit on each, so
-    two chaotic attractors count as two. With `out`, the atlas of starts is stored, replacing a file only if `force`.
+    Args:
+        model: The model, with its values.
+        axes: The initial values to try, for each of some states.
+        out: An HDF5 file to store the atlas of starts in.
+        force: Replace a file at `out`.
+        progress: Show progress on standard error.
+
+    Returns:
+        A `Basins`, with the attractors in order of their share.
+
+    Method:
+        Each start is classified as in `atlas`. Cycles are told apart by their points. Curves and chaos are told apart
+        by distance from a long orbit on each, so two chaotic attractors count as two.
+
+    Source:
+        As for `atlas`.
+
+    Limits:
+        An attractor whose basin fits between the starts is missed. Grouping stops at 64 attractors. The whole grid is
+        held in memory.
+
+    Example:
+        >>> found = jaxepi.basins(jaxepi.models.sis_treatment, {"S": [1.0, 1.1, 50], "I": [0.3]})
+        >>> [item.regime for item in found.attractors], round(found.diverged_fraction, 2)
+        (['fixed_point'], 0.33)
     """
     plan = make_plan(model, axes, list(ORBIT_LAYERS), Budget())
     if stray := plan.recipe.axes.keys() - model.state.keys():

@@ -76,13 +76,36 @@ def control(
 ) -> Control:
     """Design a control that stabilises an equilibrium, and confirm it by simulation.
 
-    - "hybrid" (Luo et al., 2003): sigma f(x) + (1 - sigma) x. The default `sigma` converges fastest.
-    - "feedback": adds -p . (x - target) to the equation of `state` (the first by default). `poles` default to 0,
-      or to gentler ones if only those capture the orbit from the start.
-    - "ogy" (Ott, Grebogi and Yorke, 1990): adds the same to `parameter`, when it is at most `bound` (5% of its
-      value by default). By default the unstable multipliers move to 0, through the parameter that needs least.
+    Args:
+        model: The model, with its values and its start.
+        method: "hybrid", "feedback" or "ogy".
+        target: Aim at the equilibrium nearest to these values; by default an endemic one, or that nearest to the start.
+        sigma: For "hybrid", the gain; by default that which converges fastest.
+        state: For "feedback", the equation to act on; by default the first.
+        parameter: For "ogy", the one to perturb; by default that which needs least.
+        bound: For "ogy", the largest perturbation; by default 5% of the parameter's value.
+        poles: The multipliers wanted. For "feedback" they default to 0, or to gentler ones if only those capture the
+            orbit from the start. For "ogy" the unstable ones move to 0.
 
-    The equilibrium is the one nearest to `target`; by default an endemic one, or that nearest to the start.
+    Returns:
+        A `Control`. Its `controlled` is a model, with the gains as parameters; None, with a note, if no gain will do.
+
+    Method:
+        - "hybrid" iterates sigma f(x) + (1 - sigma) x.
+        - "feedback" adds -p . (x - target) to one equation, with p from Ackermann's formula.
+        - "ogy" adds the same to a parameter, whenever it is within the bound.
+
+    Source:
+        Luo et al. (2003) for hybrid control; Ott, Grebogi and Yorke (1990).
+
+    Limits:
+        The gains are local: `settles_at` says whether the orbit from the start is captured. Only equilibria are
+        stabilised, and the target does not follow later changes of the parameters.
+
+    Example:
+        >>> found = jaxepi.control(jaxepi.models.sis_treatment.set(delta=2.9), "hybrid")
+        >>> round(found.sigma[1], 4), found.confirmed
+        (0.8767, True)
     """
     given = {"sigma": sigma, "state": state, "parameter": parameter, "bound": bound, "poles": poles}
     options = _OPTIONS[choose(method, _OPTIONS, "method")]

@@ -52,10 +52,31 @@ class Curves(Printable):
 
 
 def curves(model: Model, ranges: Mapping[str, tuple[float, float]], *, max_period: int = 1) -> Curves:
-    """The fold, transcritical, flip and Neimark-Sacker curves in a window, and the codimension-2 points on them.
+    """The bifurcation curves in a plane of two parameters, and the codimension-2 points on them.
 
-    Curves are seeded by scans along nine lines in each direction, and from the points of other curves. A closed
-    curve that fits between the lines can be missed. With `max_period` above 1, cycles are included.
+    Args:
+        model: The model, with its values and its start.
+        ranges: The two ends for each of two parameters, as in {"delta": (2.4, 3.2), "beta": (0.95, 1.2)}.
+        max_period: The longest cycle to include.
+
+    Returns:
+        A `Curves`, with fold, transcritical, flip and Neimark-Sacker curves.
+
+    Method:
+        Curves are seeded by scans along nine lines in each direction, and from the points of other curves. Each is
+        followed by pseudo-arclength continuation, and a point is where a test function changes sign along it.
+
+    Source:
+        Kuznetsov, Elements of Applied Bifurcation Theory.
+
+    Limits:
+        A closed curve that fits between the lines is missed. Curves end at a border of a piecewise map, and border
+        collisions are not followed.
+
+    Example:
+        >>> found = jaxepi.curves(jaxepi.models.sis_treatment, {"delta": (2.4, 3.2), "beta": (1, 1.2)})
+        >>> [curve.type for curve in found.curves]
+        ['neimark_sacker']
     """
     max_period = whole_number(max_period, "max_period", 1, LONGEST_FOLLOWED)
     region = open_region(model, ranges, 2)

@@ -68,11 +68,32 @@ class Cycles(Printable):
 
 
 def cycles(model: Model, period: int, box: Mapping[str, tuple[float, float]] | None = None) -> Cycles:
-    """The cycles of prime `period` that have a point in `box`, such as {"x": (0, 1)}, each once.
+    """The cycles of one prime period, stable or not, each once.
 
-    Newton's method runs from seeded starts in the box and on the orbit, in doubling batches, until two batches in a
-    row find nothing new. A very unstable long cycle has a tiny Newton basin and can be missed. States that `box`
-    leaves out get a range around the start's orbit and the equilibria.
+    Args:
+        model: The model, with its values and its start.
+        period: The prime period.
+        box: Where a cycle must have a point, as in {"x": (0, 1)}. States that it leaves out get a range around the
+            orbit from the start and the equilibria.
+
+    Returns:
+        A `Cycles`, with the sinks first.
+
+    Method:
+        Newton's method runs from seeded starts in the box and on the orbit, in doubling batches, until two batches in a
+        row find nothing new. Each cycle must pass a plain lap of the map.
+
+    Source:
+        The manual's page on methods.
+
+    Limits:
+        A very unstable long cycle has a tiny Newton basin and can be missed. A note says if cycles were still turning
+        up.
+
+    Example:
+        >>> found = jaxepi.cycles(jaxepi.models.sis_treatment.set(delta=2.88), 5)
+        >>> found.cycles[0].stability, len(found.cycles[0].points)
+        ('sink', 5)
     """
     period = whole_number(period, "period", 1, _LONGEST)
     prepared = prepare(model)

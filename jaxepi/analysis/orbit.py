@@ -54,7 +54,30 @@ class Orbit(Trajectory, Printable):
 
 
 def orbit(model: Model, *, steps: int = 1000, transient: int = 0) -> Orbit:
-    """Iterate from the model's start, in float64: drop `transient` steps, then keep `steps` + 1 states."""
+    """The time series from the model's start.
+
+    Args:
+        model: The model, with its values and its start.
+        steps: How many steps to keep.
+        transient: How many to drop first.
+
+    Returns:
+        An `Orbit` with `steps` + 1 states. Its `notes` warn of a negative compartment, and of an escape.
+
+    Method:
+        Plain iteration in float64, with sums such as 1 - exp(-x) computed without cancellation.
+
+    Source:
+        The manual's page on methods, under Rounding.
+
+    Limits:
+        It keeps at most 10^8 numbers. In chaos, rounding decides the later states.
+
+    Example:
+        >>> series = jaxepi.orbit(jaxepi.models.sis_treatment, steps=2000)
+        >>> series.states.shape, round(float(series["S"][-1]), 4)
+        ((2001, 2), 1.0909)
+    """
     whole_number(steps, "steps", 0, _MOST_VALUES // len(require_model(model).state))
     with float64_on_cpu():
         states = np.asarray(kernels.orbit(model, steps=steps, transient=transient))

@@ -69,12 +69,34 @@ class Scan(Printable):
 
 
 def scan(model: Model, ranges: Mapping[str, tuple[float, float]], *, max_period: int = 16) -> Scan:
-    """Find, locate and classify the bifurcations of equilibria and cycles along one parameter: {"delta": (2.4, 3)}.
+    """Find, locate and classify the bifurcations of equilibria and cycles along one parameter.
 
-    Every equilibrium found at nine values is followed by pseudo-arclength continuation. So are the cycles born at
-    flips, the stable ones met at 2000 values or from scattered starts, up to `max_period`, and unstable ones up to
-    period 6. A window narrower than those values' spacing can be missed. Coefficients are Kuznetsov's, with
-    |q| = 1, at the point of a cycle that has the least first state.
+    Args:
+        model: The model, with its values and its start.
+        ranges: The two ends for one parameter, as in {"delta": (2.4, 3)}.
+        max_period: The longest cycle to follow.
+
+    Returns:
+        A `Scan`, with the bifurcations in order of the parameter. Coefficients have |q| = 1, and are taken at the point
+        of a cycle that has the least first state.
+
+    Method:
+        Every equilibrium found at nine values is followed by pseudo-arclength continuation. So are the cycles born at
+        flips, the stable ones met at 2000 values or from scattered starts, and unstable ones up to period 6. A
+        bifurcation is where a multiplier's modulus crosses 1, or the Jacobian jumps.
+
+    Source:
+        Kuznetsov, Elements of Applied Bifurcation Theory, chapter 5. Castillo-Chavez and Song (2004) for the direction
+        of an invasion.
+
+    Limits:
+        A window narrower than the spacing of those values can be missed. A continuum of equilibria or cycles cannot be
+        followed, and a note says so.
+
+    Example:
+        >>> found = jaxepi.scan(jaxepi.models.sis_treatment, {"delta": (2.4, 2.6)}, max_period=1)
+        >>> [(item.type, round(item.params["delta"], 6), item.criticality) for item in found.bifurcations]
+        [('neimark_sacker', 2.542339, 'supercritical')]
     """
     max_period = whole_number(max_period, "max_period", 1, LONGEST_FOLLOWED)
     region = open_region(model, ranges, 1)

@@ -32,7 +32,7 @@ def other_start(batch: Batch, equilibrium: np.ndarray, k: int) -> np.ndarray:
     """The k-th start after the model's own: beside the equilibrium, with hardly any infection, then scattered."""
     infected = batch.infected
     centre = np.where(np.isfinite(equilibrium) & (k % 2 == 1), equilibrium, batch.start)
-    size = np.abs(centre) + np.abs(batch.start) * (centre == 0)
+    size = np.abs(np.where(centre == 0, batch.start, centre))
     size = np.where(size > 0, size, np.where(size.any(axis=0), _EMPTY_SIZE * size.max(axis=0), 1.0))
     draws = np.random.default_rng(k).uniform(-1, 1, (len(centre), 1)) * (
         _BESIDE if k == 1 else min(_WIDER * k, _WIDEST)

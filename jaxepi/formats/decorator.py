@@ -43,13 +43,34 @@ def model(
     """Decorator that turns a pure `jax.numpy` function into a `Model`.
 
     The function takes the states by position and the parameters as keywords with defaults, and returns the next
-    value of each state. `state` gives the initial values, and `infected` the states that carry infection.
+    value of each state.
 
-    With `scheme` ("euler", "rk4" or "nonstandard") it returns the rates of a differential equation instead, and
-    `step` names the parameter that is the step size.
+    Args:
+        state: The initial value of each state.
+        infected: The states that carry infection; none for a general map.
+        incidence: A function of the states, and of any parameters by name, that returns the new infections of each
+            infected state. It is needed only where `analyze` says that it cannot find R0 without it.
+        scheme: "euler", "rk4" or "nonstandard". The function then returns the rates of a differential equation.
+        step: With a `scheme`, the parameter that is the step size.
 
-    `incidence` takes the states, and any of the parameters by name, and returns the new infections that enter each
-    infected state. It is needed only where `analyze` says that it cannot find R0 without it.
+    Returns:
+        The decorator, which gives a `Model`.
+
+    Method:
+        JAX traces the function when it is first used, and differentiates it, so no Jacobian or equilibrium is written.
+
+    Source:
+        The manual's page on models, which also gives the schemes.
+
+    Limits:
+        The function cannot branch in Python on a state or a parameter: use `jnp.where`. A model has at most 64 states.
+
+    Example:
+        >>> @jaxepi.model(state={"S": 0.9, "I": 0.1}, infected=["I"])
+        ... def sis(S, I, *, beta=0.5, gamma=0.25):
+        ...     return S - beta * S * I + gamma * I, I + beta * S * I - gamma * I
+        >>> sis.set(beta=0.6)
+        Model sis(S=0.9, I=0.1; beta=0.6, gamma=0.25)
     """
 
     def decorate(function: Callable[..., Any]) -> Model:

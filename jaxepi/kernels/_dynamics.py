@@ -44,12 +44,56 @@ def advance(model: Model, x: Array) -> Array:
 
 
 def step(model: Model, x: StateLike | None = None) -> Array:
-    """The next state, of shape (states,)."""
+    """One step of the map.
+
+    Args:
+        model: The model. Its values may be traced.
+        x: The state, as an array in the order of `model.state` or a mapping from names; by default the start.
+
+    Returns:
+        The next state, of shape (states,), in the precision of `x`.
+
+    Method:
+        The model's function, with sums such as 1 - exp(-x) computed without cancellation.
+
+    Source:
+        The manual's page on methods, under Rounding.
+
+    Limits:
+        It takes one state. Use `jax.vmap` for many.
+
+    Example:
+        >>> logistic = jaxepi.model(state={"x": 0.25})(lambda x, *, r=2: r * x * (1 - x))
+        >>> jaxepi.kernels.step(logistic).tolist()
+        [0.375]
+    """
     return advance(model, as_state(model, x))
 
 
 def jacobian(model: Model, x: StateLike | None = None) -> Array:
-    """The matrix of d(next state i)/d(state j) at `x`, by automatic differentiation."""
+    """The derivative of one step.
+
+    Args:
+        model: The model. Its values may be traced.
+        x: The state, as an array in the order of `model.state` or a mapping from names; by default the start.
+
+    Returns:
+        The matrix of d(next state i)/d(state j).
+
+    Method:
+        Forward automatic differentiation, so it is exact but for rounding.
+
+    Source:
+        `jax.jacfwd`.
+
+    Limits:
+        At a corner it is the slope of one side: for max(0, I), that from above.
+
+    Example:
+        >>> logistic = jaxepi.model(state={"x": 0.25})(lambda x, *, r=2: r * x * (1 - x))
+        >>> jaxepi.kernels.jacobian(logistic).tolist()
+        [[1.0]]
+    """
     return _jacobian(model, as_state(model, x))
 
 
@@ -57,7 +101,31 @@ _jacobian = jax.jit(jax.jacfwd(advance, argnums=1))
 
 
 def orbit(model: Model, x: StateLike | None = None, *, steps: int, transient: int = 0) -> Array:
-    """The state after `transient` steps and the `steps` states that follow: shape (steps + 1, states)."""
+    """The states along an orbit.
+
+    Args:
+        model: The model. Its values may be traced.
+        x: The state, as an array in the order of `model.state` or a mapping from names; by default the start.
+        steps: How many steps to keep.
+        transient: How many to drop first.
+
+    Returns:
+        The state after `transient` steps and those that follow, in the shape (steps + 1, states).
+
+    Method:
+        `step`, in one compiled loop.
+
+    Source:
+        `jax.lax.scan`.
+
+    Limits:
+        The counts are compiled in, so they cannot be traced, and other counts compile again.
+
+    Example:
+        >>> logistic = jaxepi.model(state={"x": 0.25})(lambda x, *, r=2: r * x * (1 - x))
+        >>> jaxepi.kernels.orbit(logistic, steps=2)[:, 0].tolist()
+        [0.25, 0.375, 0.46875]
+    """
     return _orbit(model, as_state(model, x), whole_number(transient, "transient", 0), whole_number(steps, "steps", 0))
 
 
@@ -74,12 +142,33 @@ def _orbit(model: Model, x: Array, transient: int, steps: int) -> Array:
 
 
 def lyapunov(model: Model, x: StateLike | None = None, *, transient: int = 1000, steps: int = 2000) -> Array:
-    """All Lyapunov exponents, largest first, as natural logarithms per step.
+    """All Lyapunov exponents.
 
-    Drops `transient` steps and measures `steps`. A regular orbit gets a weighted Birkhoff average, which converges
-    much faster than 1/steps; a chaotic one gets the plain average, whose error is of order 1/sqrt(steps).
-    The result is NaN if the orbit diverges, and minus infinity along a direction that the map flattens.
-    For a grid of values, `jaxepi.atlas(..., layers=["lyapunov"])` is many times faster than `vmap`.
+    Args:
+        model: The model. Its values may be traced.
+        x: The state, as an array in the order of `model.state` or a mapping from names; by default the start.
+        transient: How many steps to drop.
+        steps: How many to measure.
+
+    Returns:
+        The exponents, largest first, as natural logarithms per step. They are NaN if the orbit diverges, and minus
+        infinity along a direction that the map flattens.
+
+    Method:
+        Tangents are renormalised at each step. A regular orbit gets a weighted Birkhoff average, which converges much
+        faster than 1/steps, and a chaotic one the plain average.
+
+    Source:
+        Benettin et al. (1980); Das et al. (2017).
+
+    Limits:
+        In chaos the error is of order 1/sqrt(steps). For a grid of values, `jaxepi.atlas(..., layers=["lyapunov"])` is
+        many times faster than `vmap`.
+
+    Example:
+        >>> logistic = jaxepi.model(state={"x": 0.25})(lambda x, *, r=2.5: r * x * (1 - x))
+        >>> round(float(jaxepi.kernels.lyapunov(logistic)[0]), 3)  # log(1/2)
+        -0.693
     """
     counts = whole_number(transient, "transient", 0), whole_number(steps, "steps", 1)
     return _lyapunov(model, as_state(model, x), *counts)

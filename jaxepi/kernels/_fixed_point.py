@@ -27,10 +27,29 @@ _CONVERGED_POWER = 0.45  # of eps: the longest last step, which a double root ne
 
 
 def fixed_point(model: Model, x: StateLike | None = None) -> Array:
-    """The equilibrium that damped Newton iteration reaches from `x`, stable or not; NaN if it reaches none.
+    """The equilibrium that Newton's method reaches from `x`, stable or not.
 
-    Derivatives come from the implicit function theorem, so they do not depend on the iteration. Conserved linear
-    totals keep the values that they have at `x`. To find every equilibrium without a guess, use `jaxepi.analyze`.
+    Args:
+        model: The model. Its values may be traced.
+        x: The state, as an array in the order of `model.state` or a mapping from names; by default the start.
+
+    Returns:
+        The equilibrium, or NaN if none is reached. Conserved linear totals keep the values that they have at `x`.
+
+    Method:
+        Damped Newton iteration. Derivatives come from the implicit function theorem, so they do not depend on the
+        iteration.
+
+    Source:
+        Deuflhard's test for the damping; `jax.lax.custom_root`.
+
+    Limits:
+        It finds one equilibrium, and needs a fair guess. `jaxepi.analyze` needs none.
+
+    Example:
+        >>> logistic = jaxepi.model(state={"x": 0.25})(lambda x, *, r=4: r * x * (1 - x))
+        >>> round(float(jaxepi.kernels.fixed_point(logistic, [0.6])[0]), 5)
+        0.75
     """
     return _fixed_point(model, as_state(model, x))
 

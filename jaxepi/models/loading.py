@@ -22,9 +22,26 @@ PARSERS: dict[str, Callable[..., Model]] = {"toml": parse_toml, "ode": parse_xpp
 
 
 def load_model(source: str | os.PathLike[str]) -> Model:
-    """Load a built-in model by name, or `FILE.toml`, `FILE.ode`, `FILE.py` or `FILE.py:name`.
+    """Load a built-in model by name, or a model from a file.
 
-    Equation files are interpreted and never run as code. A Python file is run, so load only one that you trust.
+    Args:
+        source: A built-in name, FILE.toml, FILE.ode, FILE.py, or FILE.py:name if the file holds several.
+
+    Returns:
+        A `Model`.
+
+    Method:
+        An equation file is parsed and interpreted, and never run as code.
+
+    Source:
+        The manual's pages on models and on XPPAUT files.
+
+    Limits:
+        A Python file is run, so load only one that you trust. A model has at most 64 states.
+
+    Example:
+        >>> list(jaxepi.load_model("sis_treatment").state)
+        ['S', 'I']
     """
     word = os.fspath(source)
     if word in models.__all__:

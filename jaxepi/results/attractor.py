@@ -10,7 +10,10 @@ from jaxepi.core.printing import DIGITS, assignments, labelled, number, numbers,
 
 _MOST_POINTS = 16  # of a cycle, that are printed
 _NEGATIVE = "Warning: a compartment goes negative, so this orbit has no biological meaning."
-_TRAPPED = "Warning: the orbit is trapped on a set that repels, by its start or by rounding. Try a nearby start."
+_TRAPPED = (
+    "Warning: the orbit is trapped on a set that repels, by its start, by rounding or by a clamp at zero. "
+    "Try a nearby start, unless a clamp empties a compartment."
+)
 
 
 @dataclass(frozen=True)

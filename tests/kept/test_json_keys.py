@@ -29,19 +29,10 @@ def words(command):
 @pytest.mark.parametrize(
     "command", [pytest.param(line, marks=pytest.mark.slow if line.startswith(SLOW) else ()) for line in KEPT]
 )
-def test_keys_are_as_kept(command, tmp_path, monkeypatch, capsys, few_seeds):
+def test_keys_are_as_kept(command, tmp_path, monkeypatch, capsys, few_seeds, interrupted_server):
     monkeypatch.chdir(tmp_path)
-    # The server would run until interrupted. It has announced its address by the time it first sleeps.
-    if command.startswith("explore"):
-        monkeypatch.setattr("jaxepi.web.explorer.launch.time", Interrupting)
     assert main(words(command)) == 0
     assert paths(json.loads(capsys.readouterr().out)) == set(KEPT[command].split())
-
-
-class Interrupting:
-    @staticmethod
-    def sleep(seconds):
-        raise KeyboardInterrupt
 
 
 def test_every_command_is_kept(capsys):
