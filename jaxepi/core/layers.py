@@ -50,16 +50,31 @@ class LayerSpec:
     usual: bool = True  # computed unless others are asked for
     epidemic_only: bool = False
     colour: str = palette.VERMILION  # of a flag that is set
+    menu: str = ""  # in the explorer's list of layers, if `meaning` does not serve
+    badge: str = ""  # beside the regime in the explorer, where this flag is set
+    about_compartments: bool = False  # a general map has the layer too, but it says nothing there
+    marks_threshold: bool = False  # its picture has the line R0 = 1
 
     @property
     def fill(self) -> float:
         return math.nan if "f" in self.dtype else 0
 
+    @property
+    def measures_attractor(self) -> bool:
+        """Whether it misleads where the orbit reached no attractor, or went negative. A flag holds of any orbit."""
+        return self.source is Source.orbit and self.display not in (Display.flag, Display.infection)
+
+    @property
+    def shows_cycles(self) -> bool:
+        return self.display in (Display.regime, Display.period)
+
 
 Flag = IntEnum("Flag", {"no": 0, "yes": 1})
 
 LAYERS = {
-    "regime": LayerSpec("regime of the orbit", "Regime", Source.orbit, Display.regime, "u1", classes=Regime),
+    "regime": LayerSpec(
+        "regime of the orbit", "Regime", Source.orbit, Display.regime, "u1", classes=Regime, menu="Regime and period"
+    ),
     "period": LayerSpec("prime period", "Period", Source.orbit, Display.period, "<u2"),
     "lyapunov": LayerSpec(
         "Lyapunov exponent", "Lyapunov exponent", Source.orbit, Display.about_zero, last_axis="exponent"
@@ -68,10 +83,25 @@ LAYERS = {
     "minimum": LayerSpec("minimum over the attractor", "Minimum of", Source.orbit, Display.scalar, last_axis="state"),
     "maximum": LayerSpec("maximum over the attractor", "Maximum of", Source.orbit, Display.scalar, last_axis="state"),
     "negative": LayerSpec(
-        "a compartment goes negative", "A compartment goes negative", Source.orbit, Display.flag, "u1", classes=Flag
+        "a compartment goes negative",
+        "A compartment goes negative",
+        Source.orbit,
+        Display.flag,
+        "u1",
+        classes=Flag,
+        badge="goes negative",
+        about_compartments=True,
     ),
     "disease_free": LayerSpec(
-        "the infection dies out", "Fate of the infection", Source.orbit, Display.infection, "u1", classes=Flag
+        "the infection dies out",
+        "Fate of the infection",
+        Source.orbit,
+        Display.infection,
+        "u1",
+        classes=Flag,
+        menu="Fate of the infection",
+        badge="disease-free",
+        about_compartments=True,
     ),
     "trapped": LayerSpec(
         "the orbit is trapped on a repelling set",
@@ -81,8 +111,17 @@ LAYERS = {
         "u1",
         classes=Flag,
         colour=palette.MAUVE,
+        badge="trapped",
     ),
-    "r0": LayerSpec("basic reproduction number", "$R_0$", Source.equilibria, Display.about_one, epidemic_only=True),
+    "r0": LayerSpec(
+        "basic reproduction number",
+        "$R_0$",
+        Source.equilibria,
+        Display.about_one,
+        epidemic_only=True,
+        menu="R₀",
+        marks_threshold=True,
+    ),
     "equilibrium": LayerSpec(
         "equilibrium", "Equilibrium value of", Source.equilibria, Display.scalar, last_axis="state"
     ),
@@ -96,9 +135,16 @@ LAYERS = {
         Display.stability,
         "u1",
         classes=Stability,
+        marks_threshold=True,
     ),
     "endemic_count": LayerSpec(
-        "number of endemic equilibria", "Endemic equilibria", Source.equilibria, Display.count, "u1", epidemic_only=True
+        "number of endemic equilibria",
+        "Endemic equilibria",
+        Source.equilibria,
+        Display.count,
+        "u1",
+        epidemic_only=True,
+        marks_threshold=True,
     ),
     "attractor_count": LayerSpec(
         "number of attractors found", "Attractors found", Source.starts, Display.count, "u1", usual=False
@@ -110,9 +156,15 @@ LAYERS = {
         Display.basins,
         "u1",
         usual=False,
+        menu="Basins of attraction",
     ),
 }
 ORBIT_LAYERS = tuple(name for name, layer in LAYERS.items() if layer.source is Source.orbit)
+
+
+def layer_name(choice: str) -> str:
+    """Without the state or exponent that may follow it, as in mean:S."""
+    return choice.partition(":")[0]
 
 
 def layer_shape(name: str, grid: tuple[int, ...], states: int) -> tuple[int, ...]:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib import patheffects
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -16,15 +16,27 @@ from jaxepi.core import palette
 from jaxepi.core.bifurcations import BIFURCATION_TYPES, POINT_TYPES
 from jaxepi.core.model import Model
 from jaxepi.core.printing import words
+from jaxepi.core.tolerances import NEARLY_CRITICAL
 from jaxepi.plot import style
 from jaxepi.results.skeleton import Curve, Point, Skeleton
 
+EVERY_PERIOD = 1024  # no longer cycle is followed
+_MOST_LABELS = 16  # more would bury the curves
+# As shares of the axes.
+_LABEL_ROOM = (0.1, 0.045)  # that a label takes, across and up
+_NEAR_RIGHT = 0.88  # beyond these, a label turns inwards to stay in the frame
+_NEAR_TOP = 0.95
+
+
+def borders_feasible_sink(point: Point) -> bool:
+    return point.kind != "infeasible" and abs(point.multipliers[0]) < 1 + NEARLY_CRITICAL
+
 
 def overlay(
-    ax: Axes, curves: Sequence[Curve], points: Sequence[Point], max_period: int = 1024, faint: bool = False
-) -> list[Any]:
+    ax: Axes, curves: Sequence[Curve], points: Sequence[Point], max_period: int = EVERY_PERIOD, faint: bool = False
+) -> list[Artist]:
     """Draw where a feasible sink loses stability; with `faint`, the rest of each curve too. Returns legend handles."""
-    handles: dict[str, Any] = {}
+    handles: dict[str, Artist] = {}
     halo = [patheffects.withStroke(linewidth=2.2, foreground="white", alpha=0.75)]
     for curve in (c for c in curves if c.period <= max_period):
         (x, y) = curve.params.values()
@@ -56,15 +68,15 @@ def overlay(
                     handles["~faint"] = Line2D([], [], color="0.3", lw=0.6, alpha=0.4, label="unstable or infeasible")
     taken: list[np.ndarray] = []
     for point in sorted(points, key=lambda p: p.period):
-        if point.period <= max_period and (faint or (point.kind != "infeasible" and abs(point.multipliers[0]) < 1.001)):
+        if point.period <= max_period and (faint or borders_feasible_sink(point)):
             across, up = point.params.values()
             at = across, up
             ax.plot(*at, "o", ms=4.5 if point.period == 1 else 2.5, mfc="white", mec=palette.INK, mew=0.9, zorder=7)
             place = (ax.transData + ax.transAxes.inverted()).transform(at)
-            if len(taken) < 16 and all((np.abs(place - other) > (0.1, 0.045)).any() for other in taken):
+            if len(taken) < _MOST_LABELS and all((np.abs(place - other) > _LABEL_ROOM).any() for other in taken):
                 taken.append(place)
-                side = "right" if place[0] > 0.88 else "left"
-                offset = (-4 if side == "right" else 4, -10 if place[1] > 0.95 else 3)
+                side = "right" if place[0] > _NEAR_RIGHT else "left"
+                offset = (-4 if side == "right" else 4, -10 if place[1] > _NEAR_TOP else 3)
                 ax.annotate(
                     POINT_TYPES[point.type].code,
                     at,
@@ -83,7 +95,7 @@ def draw_curves(model: Model, ranges: Mapping[str, tuple[float, float]], found: 
     if ax is None:
         ax = style.axes_or_new(None, 6.6, 5.8)
         others = {name: value for name, value in model.params.items() if name not in ranges}
-        ax.set_title(f"{style.plain(model.name)}{':  ' * bool(others)}{style.settings_text(others, 5)}", fontsize=10)
+        ax.set_title(style.heading(model.name, others, 5), fontsize=10)
     ax.set(xlim=across, ylim=up, xlabel=style.symbol(a), ylabel=style.symbol(b))
     if handles := overlay(ax, found.curves, found.points, faint=True):
         ax.legend(

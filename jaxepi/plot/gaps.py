@@ -17,24 +17,26 @@ from jaxepi.core.classes import Regime
 BAND_OPACITY = 0.6
 
 
-class Kind(NamedTuple):
+class Key(NamedTuple):
+    """An entry of a legend."""
+
     label: str
     colour: str
 
 
-DIVERGED = Kind("diverged", palette.GREY)
-TRAPPED = Kind("trapped on a repeller", palette.MAUVE)
-UNDECIDED = Kind("undecided", palette.INK)
-UNDEFINED = Kind("undefined", palette.MID_GREY)
+DIVERGED = Key("diverged", palette.GREY)
+TRAPPED = Key("trapped on a repeller", palette.MAUVE)
+UNDECIDED = Key("undecided", palette.INK)
+UNDEFINED = Key("undefined", palette.MID_GREY)
 # For atlases without the layer that would tell them apart.
-MAYBE_TRAPPED = Kind("undecided or trapped", palette.INK)
-MAYBE_DIVERGED = Kind("diverged or undefined", palette.GREY)
+MAYBE_TRAPPED = Key("undecided or trapped", palette.INK)
+MAYBE_DIVERGED = Key("diverged or undefined", palette.GREY)
 
-Gaps = dict[Kind, np.ndarray]
+Gaps = dict[Key, np.ndarray]
 
 
 def orbit_gaps(values: np.ndarray, regime: np.ndarray | None, trapped: np.ndarray | None) -> Gaps:
-    """Where a measure of the orbit is absent, or is that of a repeller. No cell is of two kinds."""
+    """Where a measure of the orbit is absent, or is that of a repeller. No cell is in two gaps."""
     blank = np.isnan(values)
     gaps = {}
     if trapped is not None:
@@ -61,16 +63,16 @@ def runs(mask: np.ndarray) -> list[range]:
 def shade(ax: Axes, edges: np.ndarray, gaps: Gaps) -> list[Patch]:
     """Draw each gap as upright bands between the `edges` of its cells. Returns legend handles."""
     handles = []
-    for kind, cells in gaps.items():
+    for key, cells in gaps.items():
         if cells.any():
             ends = [edges[[run.start, run.stop]] for run in runs(cells)]
             corners = [[(left, 0), (left, 1), (right, 1), (right, 0)] for left, right in ends]
-            bands = PolyCollection(corners, facecolor=kind.colour, alpha=BAND_OPACITY, lw=0, zorder=-1)
+            bands = PolyCollection(corners, facecolor=key.colour, alpha=BAND_OPACITY, lw=0, zorder=-1)
             bands.set_transform(ax.get_xaxis_transform())
             ax.add_collection(bands, autolim=False)
-            handles += patches([kind], BAND_OPACITY)
+            handles += patches([key], BAND_OPACITY)
     return handles
 
 
-def patches(keys: Iterable[tuple[str, str]], opacity: float = 1) -> list[Patch]:
+def patches(keys: Iterable[Key], opacity: float = 1) -> list[Patch]:
     return [Patch(facecolor=colour, alpha=opacity, label=label) for label, colour in keys]

@@ -54,9 +54,14 @@ def symbol(name: str) -> str:
 
 
 def settings_text(values: Mapping[str, float], most: int = 9) -> str:
-    return ", ".join(
-        [f"{symbol(name)} = {value:.6g}" for name, value in values.items()][:most] + ["..."] * (len(values) > most)
-    )
+    settings = [f"{symbol(name)} = {value:.6g}" for name, value in values.items()][:most]
+    if len(values) > most:
+        settings.append("...")
+    return ", ".join(settings)
+
+
+def heading(model: str, values: Mapping[str, float], most: int = 9) -> str:
+    return f"{plain(model)}:  {settings_text(values, most)}" if values else plain(model)
 
 
 def tidy(ax: Axes) -> None:

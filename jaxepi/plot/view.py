@@ -8,10 +8,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxepi.core import names
+from jaxepi.core.classes import Regime
 from jaxepi.core.errors import JaxepiError
 from jaxepi.store.contents import Contents
 
 _MOST_SAMPLES = {1: 20_000, 2: 1500}
+_LEAST_LOG_RATIO = 1.5  # of an axis's ends; over less, a log axis cannot be told from an even one
+_EVEN = 1e-4  # the share of a step by which even steps may differ, as rounded values do
 
 
 class View:
@@ -63,22 +66,24 @@ class View:
     def trapped(self) -> np.ndarray | None:
         return self.read("trapped") > 0 if self.has("trapped") else None
 
-    def largest_exponent(self) -> np.ndarray:
+    def largest_exponent(self, layer: str = "lyapunov") -> np.ndarray:
         """Without the exponent 0 of each conserved total, which would hide every stable region."""
-        first = self.read("lyapunov", 0)
+        first = self.read(layer, 0)
         conserved = self.atlas.recipe.conserved
-        return np.where(first == 0, self.read("lyapunov", conserved), first) if conserved else first
+        return np.where(first == 0, self.read(layer, conserved), first) if conserved else first
 
     def negative(self) -> np.ndarray:
         """Bounded orbits with a negative compartment. Nearly every diverging one has one too."""
         if not self.has("negative"):
             return np.zeros(self.shape, bool)
-        return (self.read("negative") > 0) & (self.read("regime") != 5 if self.has("regime") else True)
+        negative = self.read("negative") > 0
+        regime = self.regime()
+        return negative if regime is None else negative & (regime != Regime.diverged)
 
 
 def is_logarithmic(values: np.ndarray) -> bool:
-    return bool(len(values) > 2 and 0 < 1.5 * values[0] < values[-1]) and is_even(np.log(values))
+    return bool(len(values) > 2 and 0 < _LEAST_LOG_RATIO * values[0] < values[-1]) and is_even(np.log(values))
 
 
 def is_even(values: np.ndarray) -> bool:
-    return bool(np.allclose(np.diff(values), values[1] - values[0], rtol=1e-4, atol=0))
+    return bool(np.allclose(np.diff(values), values[1] - values[0], rtol=_EVEN, atol=0))

@@ -3,6 +3,7 @@
 import queue
 import threading
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -23,6 +24,7 @@ from jaxepi.web.explorer.worker import Worker
 from tests.maps import LINE
 
 SIS = jaxepi.models.sis_treatment
+FORMAT_1 = Path(__file__).parents[1] / "data" / "format-1.h5"
 
 
 def frozen(atlas):
@@ -158,3 +160,15 @@ def test_a_stored_model_is_used_only_if_it_computes_the_same():
     )
     subject = of_atlas(replace(contents_of(atlas), recipe=older), {})
     assert subject.model is not None and "made with jaxepi 0.1.0" in subject.note
+
+
+def test_a_file_of_format_version_1_is_recomputed():
+    stored = contents_of(jaxepi.open_atlas(FORMAT_1))
+    subject = of_atlas(stored, {})
+    assert subject.model is not None
+    spans = tuple(replace(span, cells=cells) for span, cells in zip(subject.home.spans, stored.shape))
+    *_, picture = pictures(Computation(subject, replace(subject.home, spans=spans)), "regime", threading.Event())
+    assert picture.stage == "complete"
+    for layer in ("regime", "period", "stability"):
+        np.testing.assert_array_equal(picture.atlas[layer], stored[layer][...])
+    np.testing.assert_allclose(picture.atlas["r0"], stored["r0"][...], rtol=1e-6)

@@ -10,6 +10,7 @@ from bokeh.models import CustomJS, Row
 from bokeh.models.widgets.buttons import Button
 from bokeh.models.widgets.inputs import Checkbox, Select, TextInput
 
+from jaxepi.core.layers import LAYERS, Source, layer_name
 from jaxepi.web.explorer import look
 from jaxepi.web.explorer.painting import layer_choices
 from jaxepi.web.explorer.subject import Subject
@@ -46,8 +47,9 @@ class Controls:
     def __init__(self, subject: Subject) -> None:
         layers: list[Any] = layer_choices(subject)
         live = subject.model is not None
-        stored = [choice for choice in layers if subject.stored and choice[0].split(":")[0] in subject.stored.layers]
-        first = next((choice for choice in stored if choice[0] == "attractor"), (stored or layers)[0])
+        stored = [choice for choice in layers if subject.stored and layer_name(choice[0]) in subject.stored.layers]
+        basins = [choice for choice in stored if LAYERS[layer_name(choice[0])].source is Source.basins]
+        first = (basins or stored or layers)[0]
         self.layers = [key for key, _ in layers]
         self.layer = Select(options=layers, value=first[0], **_options("layer"))
         has_curves = bool(subject.stored and subject.stored.curves)

@@ -3,53 +3,52 @@
 from __future__ import annotations
 
 from html import escape
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from jaxepi.core.layers import LAYERS
+from jaxepi.core.layers import LAYERS, Display, LayerSpec, layer_name
+from jaxepi.core.printing import words
 from jaxepi.plot.atlas import cell_colours, label_periods
-from jaxepi.plot.fields import Classes, Scalars, field, keys
+from jaxepi.plot.fields import Classes, Scalars, exponent_title, field, keys
 from jaxepi.plot.view import View
 from jaxepi.web.explorer.pictures import Picture
 from jaxepi.web.explorer.subject import Subject
 from jaxepi.web.markup import label, numeral
 
-_TITLES = {
-    "regime": "Regime and period",
-    "lyapunov": "Largest Lyapunov exponent",
-    "disease_free": "Fate of the infection",
-    "r0": "R₀",
-    "attractor": "Basins of attraction",
-}
-_HATCHED = ("regime", "period", "lyapunov", "mean", "minimum", "maximum")
 _HATCH = "repeating-linear-gradient(135deg, #444 0 1px, #fff 1px 4px)"
 _PIXELS = 1000
+_HATCHED_PIXELS = 500  # the fewest a side, since hatching is finer than a coarse picture's cells
+_STRIPE = 7  # pixels from one line of the hatching to the next
+_EVEN = 0.2  # the share of a cell by which it may be drawn out of place
 
 
 class Painting(NamedTuple):
-    image: dict[str, list[Any]]
-    labels: dict[str, list[Any]]
+    image: dict[str, list[np.ndarray] | list[float]]
+    labels: dict[str, list[float] | list[str]]
     legend: str
+
+
+def _choices(subject: Subject, name: str) -> list[tuple[str, str]]:
+    layer = LAYERS[name]
+    if layer.about_compartments and not subject.infected and len(subject.layers) > 2:
+        return []
+    if layer.display is Display.period and "regime" in subject.layers:
+        return []  # the two share a picture
+    if layer.last_axis == "state":
+        title = layer.menu or words(name).capitalize()
+        return [(f"{name}:{state}", f"{title} {label(state)}") for state in subject.states]
+    if layer.last_axis == "exponent":
+        later = [(f"{name}:{k}", exponent_title(layer, str(k))) for k in range(2, len(subject.states) + 1)]
+        return [(name, exponent_title(layer)), *later]
+    return [(name, layer.menu or layer.meaning[0].upper() + layer.meaning[1:])]
 
 
 def layer_choices(subject: Subject) -> list[tuple[str, str]]:
     """Each layer as `fields.field` names it, with its title."""
-    choices = []
-    for name in subject.layers:
-        kind = LAYERS[name]
-        title = _TITLES.get(name, kind.meaning[0].upper() + kind.meaning[1:])
-        if kind.last_axis == "state":
-            choices += [(f"{name}:{state}", f"{name.capitalize()} {label(state)}") for state in subject.states]
-        elif name in ("negative", "disease_free") and not subject.infected and len(subject.layers) > 2:
-            continue
-        elif name != "period" or "regime" not in subject.layers:
-            choices.append((name, title))
-        if name == "lyapunov":
-            choices += [(f"{name}:{k}", f"Lyapunov exponent {k}") for k in range(2, len(subject.states) + 1)]
-    return choices
+    return [choice for name in subject.layers for choice in _choices(subject, name)]
 
 
 def edges(places: np.ndarray) -> np.ndarray:
@@ -60,7 +59,7 @@ def edges(places: np.ndarray) -> np.ndarray:
 def _pixels(places: np.ndarray, least: int) -> tuple[np.ndarray, float, float]:
     """The cell under each pixel of an even row, with where that row begins and how long it is."""
     borders = edges(places)
-    even = np.abs(places - np.linspace(places[0], places[-1], len(places))).max() < 0.2 * np.diff(places).mean()
+    even = np.abs(places - np.linspace(places[0], places[-1], len(places))).max() < _EVEN * np.diff(places).mean()
     if even:
         cells = np.repeat(np.arange(len(places)), -(-least // len(places)))
     else:
@@ -84,35 +83,36 @@ def _legend(view: View, shown: Classes | Scalars) -> str:
     return bar + classes
 
 
-def _period_labels(picture: Picture, view: View, layer: str) -> dict[str, list[Any]]:
+def _period_labels(picture: Picture, view: View, layer: LayerSpec) -> dict[str, list[float] | list[str]]:
     texts = []
-    if layer == "regime" and view.has("period") and picture.stage != "coarse":
-        label_periods(ax := Figure().add_subplot(), view)
+    if layer.display is Display.regime and view.has("period") and picture.stage != "coarse":
+        ax = Figure().add_subplot()
+        label_periods(ax, view)
         texts = list(ax.texts)
     x, y = ([float(s.place(t.get_position()[k])) for t in texts] for k, s in enumerate(picture.window.spans))
     y = y if picture.window.names[1] else [0.5] * len(y)
     return {"x": x, "y": y, "text": [t.get_text() for t in texts]}
 
 
-def paint(picture: Picture, layer: str) -> Painting:
+def paint(picture: Picture, choice: str) -> Painting:
     view = View(picture.atlas, {})
-    name = layer.partition(":")[0]
+    layer = LAYERS[layer_name(choice)]
     # A view thins out a large atlas, but stored pictures are cut smaller than that.
     view.missing = view.missing if picture.missing is None else picture.missing
-    shown = field(view, layer)
-    negative = view.negative() & (name in _HATCHED)
-    # Hatching needs pixels finer than a coarse picture's cells.
+    shown = field(view, choice)
+    negative = view.negative() & layer.measures_attractor
     (i, x, dw), (j, y, dh) = (
-        _pixels(span.place(values), 500 if negative.any() else 1)
+        _pixels(span.place(values), _HATCHED_PIXELS if negative.any() else 1)
         for span, values in zip(picture.window.spans, view.axes.values())
     )
     colours = cell_colours(view, shown)[np.ix_(i, j)]
     legend = _legend(view, shown)
     if negative.any():
-        stripes = np.subtract.outer(np.arange(len(i)), np.arange(len(j))) % 7 == 0
+        stripes = np.subtract.outer(np.arange(len(i)), np.arange(len(j))) % _STRIPE == 0
         colours[negative[np.ix_(i, j)] & stripes, :3] //= 2
         legend += _key(_HATCH, "goes negative")
-    legend += _key("#fff", "not yet computed") * bool(view.missing.any())
+    if view.missing.any():
+        legend += _key("#fff", "not yet computed")
     image = np.ascontiguousarray(colours.transpose(1, 0, 2)).view(np.uint32)[..., 0]
-    placed: dict[str, list[Any]] = {"image": [image], "x": [x], "y": [y], "dw": [dw], "dh": [dh]}
-    return Painting(placed, _period_labels(picture, view, name), legend)
+    placed: dict[str, list[np.ndarray] | list[float]] = {"image": [image], "x": [x], "y": [y], "dw": [dw], "dh": [dh]}
+    return Painting(placed, _period_labels(picture, view, layer), legend)

@@ -12,7 +12,7 @@ import numpy as np
 from jaxepi.classify.schedule import Budget, Round
 from jaxepi.core.classes import Regime
 from jaxepi.core.errors import JaxepiError
-from jaxepi.core.layers import ORBIT_LAYERS
+from jaxepi.core.layers import LAYERS, Source
 from jaxepi.store.contents import Contents
 from jaxepi.store.grid import Tiling
 from jaxepi.sweep import run
@@ -25,6 +25,8 @@ _COARSE_SIDE = 100
 _STORED_SIDE = 1000
 # With fewer unproven cells than this, the full budget is about as quick as a draft.
 _WORTH_A_DRAFT = 0.04
+_DRAFT_STEPS = 2048  # in the longest round of a draft
+_LOOKS_CHAOTIC = 5e-3  # e-folds a step; a draft's exponent on an invariant curve stays below it
 PROVEN = (Regime.fixed_point, Regime.periodic, Regime.diverged)
 
 
@@ -32,8 +34,12 @@ class _Draft(Budget):
     """The first rounds of the full budget: some 4600 steps, which prove most cycles and escapes but no chaos."""
 
     def rounds(self) -> list[Round]:
-        *early, last = (turn._replace(probation=0) for turn in super().rounds() if turn.steps <= 2048)
+        *early, last = (turn._replace(probation=0) for turn in super().rounds() if turn.steps <= _DRAFT_STEPS)
         return [*early, last._replace(last=True)]
+
+
+def _of_orbits(layer: str) -> bool:
+    return LAYERS[layer].source is Source.orbit
 
 
 def _guessed(atlas: Contents) -> Contents:
@@ -42,7 +48,7 @@ def _guessed(atlas: Contents) -> Contents:
         regime = atlas["regime"]
         exponent = atlas["lyapunov"][..., 0]
         open_cells = (regime == Regime.undecided) & np.isfinite(exponent) & (atlas["trapped"] == 0)
-        regime[open_cells] = np.where(exponent[open_cells] > 5e-3, Regime.chaotic, Regime.quasiperiodic)
+        regime[open_cells] = np.where(exponent[open_cells] > _LOOKS_CHAOTIC, Regime.chaotic, Regime.quasiperiodic)
     return atlas
 
 
@@ -71,7 +77,7 @@ class Computation:
     def _compute(self, orbits: bool, budget: Budget, cancel: threading.Event, side: int | None = None) -> Contents:
         subject = self.subject
         assert subject.model is not None
-        layers = [name for name in subject.computable if (name in ORBIT_LAYERS) == orbits]
+        layers = [name for name in subject.computable if _of_orbits(name) == orbits]
         model = subject.model.set(self.window.values)
         axes = self.window.axes(side)
         plan = make_plan(model, axes, layers, budget, subject.precision, Resources(cancel=cancel))
@@ -93,7 +99,7 @@ class Computation:
         return replace(first, recipe=recipe, arrays={**first.arrays, **second.arrays})
 
     def pictures(self, layer: str, cancel: threading.Event) -> Iterator[Picture]:
-        orbits = layer in ORBIT_LAYERS
+        orbits = _of_orbits(layer)
         window = self.window
         if orbits not in self._halves:
             coarse = _guessed(self._compute(orbits, _Draft(), cancel, _COARSE_SIDE))

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from html import escape
-from typing import Any
 
 import numpy as np
 
 from jaxepi.core.classes import Regime, Stability
-from jaxepi.core.layers import LAYERS, ORBIT_LAYERS
+from jaxepi.core.layers import LAYERS, Display, LayerSpec, Source, layer_name
 from jaxepi.plot.fields import infection
 from jaxepi.web.explorer.painting import edges
 from jaxepi.web.explorer.pictures import PROVEN, Picture
-from jaxepi.web.markup import equalities, numeral, regime_words, symbol
+from jaxepi.web.markup import numeral, regime_words, symbol
 
 R0 = "<i>R</i><sub>0</sub>"
-_FLAGS = {"negative": "goes negative", "disease_free": "disease-free", "trapped": "trapped"}
+_MOST_LISTED = 4  # numbers; more would not fit on the line
 
 
 def cell_at(picture: Picture, x: float, y: float) -> tuple[int, int] | None:
@@ -37,28 +36,69 @@ def item(key: str, title: str, value: str) -> str:
 
 
 def fate(regime: str, period: int, flags: Iterable[str]) -> str:
-    marks = "".join(f' <span class="flag">{_FLAGS[flag]}</span>' for flag in flags)
+    marks = "".join(f' <span class="flag">{LAYERS[flag].badge}</span>' for flag in flags)
     return f'<span class="item"><b data-key="regime">{regime_words(regime, period)}</b>{marks}</span>'
 
 
 def listed(values: Iterable[complex], digits: int) -> str:
     numbers = list(values)
-    return ", ".join("–" if np.isnan(v) else numeral(v, digits) for v in numbers[:4]) + ", …" * (len(numbers) > 4)
+    shown = ", ".join("–" if np.isnan(v) else numeral(v, digits) for v in numbers[:_MOST_LISTED])
+    return f"{shown}, …" if len(numbers) > _MOST_LISTED else shown
 
 
 def exponents(values: Iterable[float], trapped: bool) -> str:
     return item("lyapunov", "exponents of the repeller" if trapped else "exponents", listed(values, 4))
 
 
-def _infection(picture: Picture, found: Mapping[str, Any]) -> str:
+def _infection(picture: Picture, name: str, found: Mapping[str, np.ndarray]) -> str:
     """In the words of the legend."""
+    title = LAYERS[name].title
     regime = np.array([found["regime"]]) if "regime" in found else None
     trapped = np.array([found["trapped"] > 0]) if "trapped" in found else None
-    shown = infection(bool(picture.atlas.recipe.infected), np.array([found["disease_free"] > 0]), regime, trapped)
-    return item("disease_free", "fate of the infection:", shown.legend[shown.cells[0]][0])
+    shown = infection(title, bool(picture.atlas.recipe.infected), np.array([found[name] > 0]), regime, trapped)
+    return item(name, f"{title.lower()}:", shown.legend[shown.cells[0]].label)
 
 
-def describe(picture: Picture, cell: tuple[int, int], layer: str) -> str:
+def _value(layer: LayerSpec, value: float) -> str:
+    if layer.display is Display.flag:
+        return "yes" if value > 0 else "no"
+    return listed([value], 6)
+
+
+def _on_show(picture: Picture, name: str, found: Mapping[str, np.ndarray]) -> str:
+    layer = LAYERS[name]
+    if layer.display is Display.infection:
+        return _infection(picture, name, found)
+    values = [_value(layer, value) for value in np.atleast_1d(found[name])]
+    if layer.last_axis == "state":
+        values = [f"{symbol(state)}&nbsp;=&nbsp;{value}" for state, value in zip(picture.atlas.recipe.state, values)]
+    meaning = layer.meaning
+    if found.get("trapped"):
+        meaning = meaning.replace("over the attractor", "over the repeller")
+    return item(name, f"{escape(meaning)}:", ", ".join(values))
+
+
+def _headlines(found: Mapping[str, np.ndarray]) -> dict[str, str]:
+    """By layer, what is read out whichever layer is on show. An empty text has nothing to say of this cell."""
+    said = {}
+    if "regime" in found:
+        regime = Regime(int(found["regime"]))
+        flags = [name for name, layer in LAYERS.items() if layer.badge and np.any(found.get(name, 0))]
+        said["regime"] = fate(regime.name, int(found.get("period", 0)), [] if regime == Regime.diverged else flags)
+    if "lyapunov" in found:
+        known = not np.isnan(found["lyapunov"][0])
+        said["lyapunov"] = exponents(found["lyapunov"], bool(found.get("trapped"))) if known else ""
+    if "r0" in found:
+        said["r0"] = item("r0", f"{R0} =", listed([float(found["r0"])], 6))
+    if "stability" in found:
+        said["stability"] = item("stability", "equilibrium", Stability(int(found["stability"])).name)
+    if "spectral_radius" in found:
+        radius = listed([float(found["spectral_radius"])], 6)
+        said["spectral_radius"] = item("spectral_radius", "spectral radius", radius)
+    return said
+
+
+def describe(picture: Picture, cell: tuple[int, int], choice: str) -> str:
     spans = {span.name: span for span in picture.window.spans}
     at = coordinates(picture, cell)
     parts = [item(name, f"{symbol(name)} =", numeral(value, spans[name].digits)) for name, value in at.items()]
@@ -67,31 +107,10 @@ def describe(picture: Picture, cell: tuple[int, int], layer: str) -> str:
     found = {name: picture.atlas[name][cell] for name in picture.atlas.layers}
     if picture.provisional and "regime" in found and found["regime"] not in PROVEN:
         # A short run cannot tell chaos from a long transient, so its verdict is not passed on.
-        found = {name: value for name, value in found.items() if name not in ORBIT_LAYERS}
+        found = {name: value for name, value in found.items() if LAYERS[name].source is not Source.orbit}
         parts.append(item("regime", "", "undecided") + " (still computing)")
-    if "regime" in found:
-        regime = Regime(int(found["regime"]))
-        flags = [flag for flag in _FLAGS if found.get(flag) and regime != Regime.diverged]
-        parts.append(fate(regime.name, int(found.get("period", 0)), flags))
-    trapped = bool(found.get("trapped"))
-    if "lyapunov" in found and not np.isnan(found["lyapunov"][0]):
-        parts.append(exponents(found["lyapunov"], trapped))
-    if "r0" in found:
-        parts.append(item("r0", f"{R0} =", listed([found["r0"]], 6)))
-    if "stability" in found:
-        parts.append(item("stability", "equilibrium", Stability(int(found["stability"])).name))
-    if "spectral_radius" in found:
-        parts.append(item("spectral_radius", "spectral radius", listed([found["spectral_radius"]], 6)))
-    name = layer.partition(":")[0]
-    if name == "disease_free" and name in found:
-        parts.append(_infection(picture, found))
-    elif name in found and name not in ("regime", "lyapunov", "r0", "stability", "spectral_radius"):
-        if LAYERS[name].last_axis:
-            value = equalities(dict(zip(picture.atlas.recipe.state, found[name])), 6).replace(";nan", ";–")
-        else:
-            value = ("no", "yes")[int(found[name])] if name in _FLAGS else str(found[name])
-        meaning = LAYERS[name].meaning
-        if trapped:
-            meaning = meaning.replace("over the attractor", "over the repeller")
-        parts.append(item(name, meaning + ":", value))
-    return " ".join(parts)
+    said = _headlines(found)
+    name = layer_name(choice)
+    if name in found and name not in said:
+        said[name] = _on_show(picture, name, found)
+    return " ".join([*parts, *filter(None, said.values())])

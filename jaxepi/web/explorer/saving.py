@@ -11,6 +11,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from jaxepi.analysis.curves import curves
+from jaxepi.core.layers import layer_name
 from jaxepi.plot import style
 from jaxepi.plot.atlas import draw_atlas
 from jaxepi.results.skeleton import Skeleton
@@ -56,7 +57,7 @@ def atlas_file(computation: Computation, with_curves: bool, cancel: threading.Ev
 def picture_file(computation: Computation, layer: str, with_curves: bool, kind: str, cancel: threading.Event) -> bytes:
     subject = computation.subject
     window = computation.window
-    picture = next(p for p in pictures(computation, layer.partition(":")[0], cancel) if not p.provisional)
+    picture = next(p for p in pictures(computation, layer_name(layer), cancel) if not p.provisional)
     atlas = replace(picture.atlas, skeleton=skeleton_of(subject, window) if with_curves else Skeleton())
     settings = style.settings_text({name: v for name, v in window.fixed.items() if name not in subject.states}, 6)
     with _drawing:

@@ -15,6 +15,7 @@ from bokeh import events
 from bokeh.document import Document
 
 from jaxepi.core.errors import JaxepiError, choose
+from jaxepi.core.layers import layer_name
 from jaxepi.core.model import definition_of
 from jaxepi.results.skeleton import Skeleton
 from jaxepi.web.explorer import look, readout, saving
@@ -215,7 +216,7 @@ class Session:
 
         def work(task: Task) -> None:
             sharp = False
-            for picture in pictures(computation, layer.partition(":")[0], task):
+            for picture in pictures(computation, layer_name(layer), task):
                 # The last stage adds layers for the pointer, and no pixels.
                 task.deliver(self.drawn, picture, None if sharp else paint(picture, layer))
                 sharp = picture.stage == "sharp"

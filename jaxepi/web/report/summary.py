@@ -7,6 +7,7 @@ from html import escape
 import numpy as np
 
 from jaxepi.analysis.atlases import contents_of
+from jaxepi.core.bifurcations import BIFURCATION_TYPES
 from jaxepi.core.classes import Regime
 from jaxepi.core.model import definition_of
 from jaxepi.core.printing import words
@@ -35,10 +36,12 @@ def headlines(found: Findings) -> list[str]:
     items = [f"At the given values {r0}the orbit from the start {ending}{', free of infection' * fate.disease_free}."]
     at_rest = [item for item in found.main if item.period == 1]
     for item in at_rest[:4]:
-        kind = " ".join(filter(None, [item.direction or item.criticality, words(item.type)]))
+        what = " ".join(filter(None, [item.direction or item.criticality, words(item.type)]))
         whose = f"The {words(item.kind)} equilibrium" if item.kind else "An equilibrium"
         where = f"{symbol(name)}&nbsp;=&nbsp;<b>{critical(item.params[name]).html}</b>"
-        items.append(f"{whose} has a {kind}{' bifurcation' * (item.type != 'border_collision')} at {where}.")
+        if BIFURCATION_TYPES[item.type].smooth:
+            what += " bifurcation"
+        items.append(f"{whose} has a {what} at {where}.")
     if len(at_rest) > 4:
         items.append(f"Equilibria have {len(at_rest) - 4} more bifurcations in this range.")
     elif not at_rest:
