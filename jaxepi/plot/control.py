@@ -16,16 +16,19 @@ from jaxepi.results.trajectory import Trajectory
 
 
 def draw_control(control: Design, orbits: Sequence[Trajectory], from_beside: bool) -> Figure:
-    region = _triangle if control.vertices else _radius if control.sigma else None
+    region = bool(control.vertices or control.sigma)
     figure = style.new_figure(10.5 if region else 7, 5)
     figure.suptitle(f"{style.plain(control.model.name)}:  {style.settings_text(control.model.params)}", fontsize=10)
     grid = figure.add_gridspec(len(orbits), 2 if region else 1, width_ratios=[1.4, 1] if region else None)
     where = ", from beside the target" if from_beside else ""
     for row, (orbit, title) in enumerate(zip(orbits, ("without control", f"with {control.method} control"))):
-        series(ax := figure.add_subplot(grid[row, 0]), orbit)
+        ax = figure.add_subplot(grid[row, 0])
+        series(ax, orbit)
         ax.set_title(title + where, loc="right", fontsize=10)
     if region:
-        region(ax := figure.add_subplot(grid[:, 1]), control)
+        ax = figure.add_subplot(grid[:, 1])
+        draw = _triangle if control.vertices else _radius
+        draw(ax, control)
         legend_above(ax, ncols=3, fontsize=8.5)
         style.tidy(ax)
     return figure

@@ -8,36 +8,47 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from mpl_toolkits.mplot3d import Axes3D
 
 from jaxepi.core import palette
 from jaxepi.core.errors import choose
 from jaxepi.core.printing import words
+from jaxepi.core.tolerances import TINY
 from jaxepi.plot import style
 from jaxepi.plot.gaps import TRAPPED
 from jaxepi.results.attractor import Cycle
 from jaxepi.results.equilibrium import Equilibrium
 from jaxepi.results.trajectory import Trajectory
 
+ESCAPED = 1e100  # the size of a state beyond which its orbit is drawn as gone
+_LARGEST_DRAWN = 30  # times the usual size of an orbit that escapes; more would flatten the rest
+_MOST_JOINED = 400  # steps; a line through more is a blot
+_FEW_PLACES = 40  # distinct late points, up to which they are drawn large
+_MOST_VECTOR_POINTS = 2000  # more would bloat a PDF
+_NEARBY = 1.5  # times the orbit's spread; an equilibrium farther off would shrink the portrait
+_MOST_NAMED_CYCLES = 8  # beyond this the colours repeat
 
-def legend_above(ax: Axes, *entries: Any, **options: Any) -> None:
-    look: dict[str, Any] = {
-        "loc": "lower left",
-        "bbox_to_anchor": (0, 1),
-        "frameon": False,
-        "borderaxespad": 0.1,
-        "handletextpad": 0.3,
-    }
-    ax.legend(*entries, columnspacing=0.8, **look, **options)
+
+def legend_above(ax: Axes, **options: Any) -> None:
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        frameon=False,
+        borderaxespad=0.1,
+        handletextpad=0.3,
+        columnspacing=0.8,
+        **options,
+    )
 
 
 def drawable(states: np.ndarray) -> np.ndarray:
     """The orbit up to where it escapes, since its last steps would flatten all the rest."""
     size = np.abs(states).max(axis=1)
-    if (size < 1e100).all():
+    if (size < ESCAPED).all():
         return states
-    size = size[: np.argmin(size < 1e100)]
+    size = size[: np.argmin(size < ESCAPED)]
     usual = np.median(size[: len(size) // 2 + 1]) if len(size) else 0
-    return states[: 1 + np.flatnonzero(size <= 30 * usual).max(initial=-1)]
+    return states[: 1 + np.flatnonzero(size <= _LARGEST_DRAWN * usual).max(initial=-1)]
 
 
 def _ending(states: np.ndarray, drawn: int) -> str:
@@ -51,7 +62,7 @@ def _ending(states: np.ndarray, drawn: int) -> str:
 def series(ax: Axes, orbit: Trajectory, most: int | None = None) -> None:
     states = drawable(orbit.states)[:most]
     t = orbit.t[: len(states)]
-    dense = len(states) > 400
+    dense = len(states) > _MOST_JOINED
     look: dict[str, Any] = {"ls": "", "marker": ".", "ms": 1.8, "mew": 0, "rasterized": True} if dense else {"lw": 0.9}
     for i, name in enumerate(orbit.model.state):
         ax.plot(t, states[:, i], color=palette.SERIES[i % len(palette.SERIES)], label=style.symbol(name), **look)
@@ -64,7 +75,7 @@ def series(ax: Axes, orbit: Trajectory, most: int | None = None) -> None:
     style.tidy(ax)
 
 
-def portrait(ax: Any, orbit: Trajectory, equilibria: Sequence[Equilibrium] = ()) -> None:
+def portrait(ax: Axes, orbit: Trajectory, equilibria: Sequence[Equilibrium] = ()) -> None:
     """The first two states, or three on 3D axes; one state is drawn against its next value."""
     states = drawable(orbit.states)
     labels = [style.symbol(name) for name in orbit.model.state]
@@ -80,9 +91,10 @@ def portrait(ax: Any, orbit: Trajectory, equilibria: Sequence[Equilibrium] = ())
     late = np.arange(len(states)) >= len(states) // 2
     size = np.clip(60 / np.sqrt(len(points) + 1), 1.5, 5)
     # A fixed point or a cycle has few points left at the end, which would vanish as specks.
-    spread = np.ptp(points, axis=0) + 1e-300 if len(points) else 1
-    late_size = 8 if len(np.unique((points[late] / spread).round(2), axis=0)) <= 40 < len(points) else size
-    dots = {"ls": "", "marker": ".", "mew": 0, "rasterized": len(points) > 2000}
+    spread = np.ptp(points, axis=0) + TINY if len(points) else 1
+    places = len(np.unique((points[late] / spread).round(2), axis=0))
+    late_size = 8 if places <= _FEW_PLACES < len(points) else size
+    dots: dict[str, Any] = {"ls": "", "marker": ".", "mew": 0, "rasterized": len(points) > _MOST_VECTOR_POINTS}
     ax.plot(*points[:60].T, color="0.8", lw=0.5, zorder=1)
     ax.plot(*points[~late].T, color=palette.SKY, ms=size, **dots)
     ax.plot(*points[late].T, color=palette.BLUE, ms=late_size, zorder=3, **dots)
@@ -106,14 +118,14 @@ def portrait(ax: Any, orbit: Trajectory, equilibria: Sequence[Equilibrium] = ())
             rasterized=True,
         )
     for item, mark in zip(equilibria, marks[:, :shown]):
-        if len(points) and (np.abs(mark - points.mean(axis=0)) <= 1.5 * spread).all():
+        if len(points) and (np.abs(mark - points.mean(axis=0)) <= _NEARBY * spread).all():
             face = palette.INK if item.stability == "sink" else "white"
             shape = "D" if item.stability == "saddle" else "o"
             ax.plot(*mark[:, None], shape, mfc=face, mec=palette.INK, ms=5, label=item.stability, zorder=5)
     ax.set(**dict(zip(("xlabel", "ylabel", "zlabel"), labels[:shown])))
     handles = dict(zip(*ax.get_legend_handles_labels()[::-1]))
-    legend_above(ax, handles.values(), handles, ncols=4)
-    if shown == 3:
+    legend_above(ax, handles=list(handles.values()), labels=list(handles), ncols=4)
+    if isinstance(ax, Axes3D):
         ax.set_box_aspect(None, zoom=0.85)
         ax.locator_params(nbins=4)
     else:
@@ -146,13 +158,16 @@ def _titled(orbit: Trajectory, width: float) -> Figure:
 
 def draw_orbit(orbit: Trajectory, kind: str, ax: Axes | None) -> Figure:
     if choose(kind, ("both", "series", "portrait"), "kind of plot") == "portrait":
-        portrait(ax := style.axes_or_new(ax, projection=_projection(orbit)), orbit)
+        ax = style.axes_or_new(ax, projection=_projection(orbit))
+        portrait(ax, orbit)
     elif kind == "series" or ax is not None:
-        series(ax := style.axes_or_new(ax, 6.4, 3.6), orbit)
+        ax = style.axes_or_new(ax, 6.4, 3.6)
+        series(ax, orbit)
     else:
         figure = _titled(orbit, 10.5)
         grid = figure.add_gridspec(1, 2, width_ratios=[1.35, 1])
-        series(ax := figure.add_subplot(grid[0]), orbit)
+        ax = figure.add_subplot(grid[0])
+        series(ax, orbit)
         portrait(figure.add_subplot(grid[1], projection=_projection(orbit)), orbit)
     return style.figure_of(ax)
 
@@ -185,10 +200,10 @@ def draw_cycles(orbit: Trajectory, period: int, cycles: Sequence[Cycle], ax: Axe
             "o",
             color=colour,
             mfc=face,
-            ms=5 if len(cycles) <= 8 else 2.5,
+            ms=5 if len(cycles) <= _MOST_NAMED_CYCLES else 2.5,
             label=f"{k + 1}: {cycle.stability}",
         )
-    if 0 < len(cycles) <= 8:
+    if 0 < len(cycles) <= _MOST_NAMED_CYCLES:
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=8.5)
     ax.set(xlabel=labels[0], ylabel=labels[1] if len(labels) > 1 else f"{labels[0]} next")
     ax.set_title(f"{style.plain(orbit.model.name)}: cycles of period {period}", fontsize=10)

@@ -6,7 +6,7 @@ import io
 import os
 import sys
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Literal
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -21,7 +21,8 @@ class NotebookFigure(Figure):
     """Shows itself in a notebook, though pyplot does not manage it."""
 
     def _repr_png_(self) -> bytes:
-        self.savefig(image := io.BytesIO(), format="png", dpi=100)
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=100)
         return image.getvalue()
 
 
@@ -33,13 +34,14 @@ def new_figure(width: float, height: float, layout: Literal["constrained"] | Non
     return NotebookFigure(figsize=(width, height), layout=layout)
 
 
-def axes_or_new(ax: Axes | None, width: float = 5.6, height: float = 4.4, **options: Any) -> Axes:
-    return ax if ax is not None else new_figure(width, height).add_subplot(**options)
+def axes_or_new(ax: Axes | None, width: float = 5.6, height: float = 4.4, projection: str | None = None) -> Axes:
+    return ax if ax is not None else new_figure(width, height).add_subplot(projection=projection)
 
 
 def figure_of(ax: Axes) -> Figure:
-    figure: Any = ax.figure
-    return figure.figure
+    figure = ax.figure.figure  # the whole, if the axes are in a subfigure
+    assert isinstance(figure, Figure)
+    return figure
 
 
 def plain(text: str) -> str:
@@ -71,9 +73,11 @@ def tidy(ax: Axes) -> None:
 def save(figure: Figure, out: str | os.PathLike[str], tag: str = "") -> None:
     """Write the picture whole or not at all. A PNG carries `tag`, which says what it shows."""
     path = check_output(out, PICTURES)
-    kind = path.suffix[1:].lower()
-    options: dict[str, Any] = (
-        {"metadata": {"Description": tag}, "pil_kwargs": {"compress_level": 3}} if kind == "png" and tag else {}
-    )
+    suffix = path.suffix[1:].lower()
+    dpi = DPI if suffix == "png" else 300
     with writing(path) as temporary:
-        figure.savefig(temporary, format=kind, dpi=DPI if kind == "png" else 300, **options)
+        if suffix == "png" and tag:
+            metadata = {"Description": tag}
+            figure.savefig(temporary, format=suffix, dpi=dpi, metadata=metadata, pil_kwargs={"compress_level": 3})
+        else:
+            figure.savefig(temporary, format=suffix, dpi=dpi)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from html import escape
-from typing import Any
 
 from jaxepi.core import names
 from jaxepi.core.printing import number, words
@@ -22,7 +21,7 @@ def _split(name: str) -> tuple[str, str]:
 def symbol(name: str) -> str:
     stem, subscript = _split(name)
     letter = f"<i>{escape(stem)}</i>" if len(stem) == 1 else escape(stem)
-    return letter + f"<sub>{escape(subscript)}</sub>" * bool(subscript)
+    return f"{letter}<sub>{escape(subscript)}</sub>" if subscript else letter
 
 
 def label(name: str) -> str:
@@ -31,7 +30,7 @@ def label(name: str) -> str:
     return stem + subscript.translate(_SUBSCRIPTS) if subscript.isdigit() or not subscript else f"{stem}_{subscript}"
 
 
-def numeral(value: Any, digits: int = 7) -> str:
+def numeral(value: complex | None, digits: int = 7) -> str:
     return number(value, digits).replace("-", "−")
 
 

@@ -51,4 +51,5 @@ def python_model(model: Model) -> str:
     """An expression for the model, in which `model` stands for one that is not built in."""
     own = built_in(model)
     values = changed(values_of(model), values_of(own) if own else {})
-    return (f"jaxepi.models.{model.name}" if own else "model") + f".set({values!r})" * bool(values)
+    expression = f"jaxepi.models.{model.name}" if own else "model"
+    return f"{expression}.set({values!r})" if values else expression

@@ -72,7 +72,7 @@ def test_a_trapped_orbit_is_not_shown_as_an_attractor():
     ink = examined.diagram.image >> 24
     assert ink[:, :100].any() and not ink[:, -100:].any()
     (inspector := Inspector(subject)).show(examined)
-    assert set(inspector.gaps.data["kind"]) == {"trapped"} and inspector.gaps.data["right"][-1] == 12
+    assert set(inspector.gaps.data["label"]) == {"trapped"} and inspector.gaps.data["right"][-1] == 12
     assert "exponents of the repeller" in inspector.text.text
 
 

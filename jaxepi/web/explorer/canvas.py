@@ -12,6 +12,7 @@ from bokeh.models import BoxZoomTool, ColumnDataSource, PanTool, Range1d, ResetT
 from jaxepi.core import palette
 from jaxepi.core.bifurcations import BIFURCATION_TYPES, POINT_TYPES
 from jaxepi.core.printing import words
+from jaxepi.plot.curves import borders_feasible_sink
 from jaxepi.results.skeleton import Skeleton
 from jaxepi.web.explorer import look
 from jaxepi.web.explorer.painting import Painting
@@ -75,7 +76,7 @@ class Canvas:
 
     def overlay(self, window: Window, skeleton: Skeleton) -> str:
         """Draw where a feasible sink loses stability, as the library's figures do. Returns the legend."""
-        lines: list[tuple[Any, ...]] = []
+        lines: list[tuple[np.ndarray, np.ndarray, str, str, float]] = []
         keys = {}
         for curve in skeleton.curves:
             x, y = (span.place(curve.params[span.name]) for span in window.spans)
@@ -89,11 +90,12 @@ class Canvas:
                     part = slice(steps[0], steps[-1] + 2)
                     dash = "dashed" if dashed else "solid"
                     lines.append((x[part], y[part], colour, dash, 1.8 if curve.period == 1 else 1))
-                    keys["subcritical " * bool(dashed) + words(curve.type)] = f"2px {dash} {colour}"
+                    name = f"subcritical {words(curve.type)}" if dashed else words(curve.type)
+                    keys[name] = f"2px {dash} {colour}"
         self.lines.data = {
             key: [line[k] for line in lines] for k, key in enumerate(("xs", "ys", "colour", "dash", "width"))
         }
-        points = [p for p in skeleton.points if p.kind != "infeasible" and abs(p.multipliers[0]) < 1.001]
+        points = [p for p in skeleton.points if borders_feasible_sink(p)]
         places = {key: [float(s.place(p.params[s.name])) for p in points] for key, s in zip("xy", window.spans)}
         self.points.data = {**places, "text": [POINT_TYPES[p.type].code for p in points]}
         legend = (f'<span class="key"><i style="border-top:{line}"></i>{name}</span>' for name, line in keys.items())

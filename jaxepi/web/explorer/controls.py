@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
 from bokeh.layouts import column, row
 from bokeh.models import CustomJS, Row
+from bokeh.models.ui.ui_element import UIElement
 from bokeh.models.widgets.buttons import Button
 from bokeh.models.widgets.inputs import Checkbox, Select, TextInput
 
@@ -33,40 +35,49 @@ link.click()
 """
 
 
-def _options(name: str, **more: Any) -> dict[str, Any]:
+def _options(name: str, **more: object) -> dict[str, Any]:
     # Each widget's class lets a script find it.
-    return {"name": name, "css_classes": [name], "sizing_mode": "stretch_width", "margin": 0, **look.styled(), **more}
+    return {
+        "name": name,
+        "css_classes": [name],
+        "sizing_mode": "stretch_width",
+        "margin": 0,
+        "stylesheets": [look.SHEET],
+        **more,
+    }
 
 
-def _rows(widgets: list[Any], across: int = 2) -> list[Row]:
+def _rows(widgets: Sequence[UIElement], across: int = 2) -> list[Row]:
     groups = (widgets[k : k + across] for k in range(0, len(widgets), across))
     return [row(*group, spacing=6, sizing_mode="stretch_width") for group in groups]
 
 
 class Controls:
     def __init__(self, subject: Subject) -> None:
-        layers: list[Any] = layer_choices(subject)
+        layers = layer_choices(subject)
         live = subject.model is not None
         stored = [choice for choice in layers if subject.stored and layer_name(choice[0]) in subject.stored.layers]
         basins = [choice for choice in stored if LAYERS[layer_name(choice[0])].source is Source.basins]
         first = (basins or stored or layers)[0]
         self.layers = [key for key, _ in layers]
-        self.layer = Select(options=layers, value=first[0], **_options("layer"))
+        self.layer = Select(value=first[0], **_options("layer", options=layers))
         has_curves = bool(subject.stored and subject.stored.curves)
         self.curves = Checkbox(
             label="Bifurcation curves", active=has_curves, disabled=not (live or has_curves), **_options("show-curves")
         )
-        choices: list[Any] = [(name, label(name)) for name in subject.movable]
-        self.axes = [Select(options=choices, **_options(key, sizing_mode=None, width=68)) for key in ("across", "up")]
+        choices = [(name, label(name)) for name in subject.movable]
+        self.axes = [Select(**_options(key, options=choices, sizing_mode=None, width=68)) for key in ("across", "up")]
         self.ranges = [TextInput(placeholder="LO:HI", **_options(f"{key}-range")) for key in ("across", "up")]
         self.values = {
             name: TextInput(prefix=label(name), disabled=name not in subject.movable, **_options(f"value-{k}"))
             for k, name in enumerate(subject.home.values)
         }
         self._movable = subject.movable
-        kinds = {"h5": "Atlas"} if live else {}
-        kinds |= {"png": "PNG", "pdf": "PDF"} | ({"model": "Model"} if subject.source else {})
-        self.saves = {kind: Button(label=title, **_options(f"save-{kind}")) for kind, title in kinds.items()}
+        formats = {"h5": "Atlas"} if live else {}
+        formats |= {"png": "PNG", "pdf": "PDF"}
+        if subject.source:
+            formats["model"] = "Model"
+        self.saves = {what: Button(label=title, **_options(f"save-{what}")) for what, title in formats.items()}
         self.download = look.panel("download", visible=False)
         self.download.js_on_change("tags", CustomJS(code=_DOWNLOAD))
         self.command = look.panel("command")
@@ -76,7 +87,7 @@ class Controls:
         # A long name needs a row to itself.
         across = 2 if all(len(label(name)) <= 4 for name in self.values) else 1
 
-        def section(title: str, rows: list[Any]) -> list[Any]:
+        def section(title: str, rows: Sequence[UIElement]) -> list[UIElement]:
             return [look.panel("", f"<h2>{title}</h2>"), *rows] if rows else []
 
         pairs = [w for span, *pair in zip(subject.home.spans, self.axes, self.ranges) if span.name for w in pair]
@@ -86,7 +97,7 @@ class Controls:
             *section("Parameters", _rows([w for name, w in self.values.items() if name not in subject.states], across)),
             *section("Start", _rows([self.values[name] for name in subject.states], across)),
             *section("Save this view", _rows(list(self.saves.values()), 4)),
-            *section("Make it again", [self.command, copy] * live),
+            *section("Make it again", [self.command, copy] if live else []),
             self.download,
             name="controls",
             spacing=6,

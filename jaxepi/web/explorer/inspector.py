@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from bokeh.models import Range1d
+from bokeh.models import Range1d, Title
 from bokeh.models.annotations.geometry import Span
 from bokeh.models.annotations.legends import Legend, LegendItem
+from bokeh.models.renderers.renderer import Renderer
+from bokeh.plotting import figure
 
 from jaxepi.core import palette
 from jaxepi.core.printing import words
@@ -21,13 +23,23 @@ from jaxepi.web.markup import label
 _SERIES_STEPS = 120
 # A larger multiplier is drawn at this modulus, as a triangle, or the unit circle would shrink to a speck.
 _FARTHEST = 3
+# A portrait with few distinct points draws them large, or they would vanish as specks.
+_SHORT_PERIOD = 64
+_FEW_STEPS = 200
 
 
-def _plot(name: str, title: str, **options: Any) -> Any:
+def _plot(name: str, title: str, **options: Any) -> figure:
     return look.plot(name, title, tools="", toolbar_location=None, min_border_right=12, **options)
 
 
-def _legend(plot: Any, items: list[LegendItem]) -> None:
+def _entry(text: str | dict[str, str], renderer: Renderer) -> LegendItem:
+    # Bokeh's types refuse the renderer of any particular glyph in the constructor.
+    entry = LegendItem()
+    entry.update(label=text, renderers=[renderer])
+    return entry
+
+
+def _legend(plot: figure, items: list[LegendItem]) -> None:
     small: dict[str, Any] = {
         "label_text_font_size": "11px",
         "label_text_font": look.FONT,
@@ -52,16 +64,16 @@ class Inspector:
         self.series = source("series", "t", *(f"x{k}" for k in range(len(states))))
         series = _plot("series_plot", "Time series", x_axis_label="step")
         lines = [series.line("t", f"x{k}", source=self.series, color=palette.SERIES[k]) for k in range(len(states))]
-        _legend(series, [LegendItem(label={"value": label(s)}, renderers=[line]) for s, line in zip(states, lines)])
+        _legend(series, [_entry({"value": label(s)}, line) for s, line in zip(states, lines)])
 
         self.early = source("early", "x", "y")
         self.late = source("late", "x", "y", "size")
         portrait = _plot("portrait_plot", "Phase portrait", x_axis_label=names[0], y_axis_label=names[1])
         early = portrait.scatter("x", "y", source=self.early, size=2, color=palette.SKY, line_color=None)
         late = portrait.scatter("x", "y", source=self.late, size="size", color=palette.BLUE, line_color=None)
-        _legend(portrait, [LegendItem(label="early", renderers=[early]), LegendItem(label="late", renderers=[late])])
+        _legend(portrait, [_entry("early", early), _entry("late", late)])
 
-        self.multipliers = source("multipliers", "x", "y", "colour", "kind", "shape")
+        self.multipliers = source("multipliers", "x", "y", "colour", "label", "shape")
         circle = _plot("circle_plot", "Multipliers", match_aspect=True)
         turn = np.linspace(0, 2 * np.pi, 200)
         circle.patch(np.cos(turn), np.sin(turn), fill_color="#f2f7fb", line_color="#7c8791")
@@ -70,16 +82,16 @@ class Inspector:
         )
         circle.xaxis.axis_label = "real"
         circle.yaxis.axis_label = "imaginary"
-        _legend(circle, [LegendItem(label={"field": "kind"}, renderers=[dots])])
+        _legend(circle, [_entry({"field": "label"}, dots)])
 
         self.image = source("diagram", "image", "x", "y", "dw", "dh")
         self.diagram = _plot("diagram_plot", "Orbit diagram", x_range=Range1d(), y_range=Range1d())
         self.diagram.image_rgba("image", "x", "y", "dw", "dh", source=self.image)
-        self.gaps = source("gaps", "left", "right", "colour", "kind")
+        self.gaps = source("gaps", "left", "right", "colour", "label")
         bands = self.diagram.vstrip(
             "left", "right", source=self.gaps, fill_color="colour", fill_alpha=BAND_OPACITY, line_color=None
         )
-        _legend(self.diagram, [LegendItem(label={"field": "kind"}, renderers=[bands])])
+        _legend(self.diagram, [_entry({"field": "label"}, bands)])
         self.here = Span(dimension="height", line_color=palette.VERMILION, line_width=1.5, visible=False, location=0)
         self.diagram.add_layout(self.here)
         self.plots = [series, portrait, circle, self.diagram]
@@ -99,7 +111,7 @@ class Inspector:
 
         x, y = (states[:-1, 0], states[1:, 0]) if states.shape[1] == 1 else states[:, [self.across, self.up]].T
         cut = len(x) // 4
-        size = 6 if 0 < point.analysis.attractor.period <= 64 or len(x) < 200 else 2
+        size = 6 if 0 < point.analysis.attractor.period <= _SHORT_PERIOD or len(x) < _FEW_STEPS else 2
         self.early.data = {"x": x[:cut], "y": y[:cut]}
         self.late.data = {"x": x[cut:], "y": y[cut:], "size": np.full(len(x) - cut, size)}
 
@@ -116,23 +128,25 @@ class Inspector:
             "x": drawn.real.copy(),
             "y": drawn.imag.copy(),
             "colour": [colour for _, colour, _ in rows],
-            "kind": [kind for _, _, kind in rows],
+            "label": [text for _, _, text in rows],
             "shape": ["triangle" if beyond else "circle" for beyond in far],
         }
-        self.plots[2].title.text = "Multipliers" + " (▲ beyond)" * bool(far.any())
+        title = self.plots[2].title
+        assert isinstance(title, Title)
+        title.text = "Multipliers (▲ beyond)" if far.any() else "Multipliers"
 
         span = point.window.spans[0]
         (state, image, low, high, gaps) = point.diagram
         first, last = span.places
         self.image.data = {"image": [image], "x": [first], "y": [low], "dw": [last - first], "dh": [high - low]}
         edges = np.linspace(first, last, image.shape[1] + 1)
-        bands = [(run, kind) for kind, columns in gaps.items() for run in runs(columns)]
+        bands = [(run, key) for key, columns in gaps.items() for run in runs(columns)]
         self.gaps.data = {
             "left": [edges[run.start] for run, _ in bands],
             "right": [edges[run.stop] for run, _ in bands],
-            "colour": [kind.colour for _, kind in bands],
+            "colour": [key.colour for _, key in bands],
             # There is room for only the first word.
-            "kind": [kind.label.split()[0] for _, kind in bands],
+            "label": [key.label.split()[0] for _, key in bands],
         }
         self.diagram.x_range.update(start=first, end=last)
         self.diagram.y_range.update(start=low, end=high)

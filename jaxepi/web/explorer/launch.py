@@ -20,11 +20,11 @@ from jaxepi.core.model import Model, require_model
 from jaxepi.models.loading import load_model
 from jaxepi.web.explorer.subject import Subject, of_atlas, of_model
 
-Source = Model | Atlas | str | os.PathLike[str]
+Explorable = Model | Atlas | str | os.PathLike[str]
 
 
 def explore(
-    source: Source, axes: Mapping[str, Values] | None = None, *, port: int = 5006, browser: bool = True
+    source: Explorable, axes: Mapping[str, Values] | None = None, *, port: int = 5006, browser: bool = True
 ) -> None:
     """Serve the explorer on this machine's loopback address, until interrupted. It needs the extra `explore`.
 
@@ -47,7 +47,7 @@ def _is_atlas(path: Path) -> bool:
     return False
 
 
-def open_subject(source: Source, axes: Mapping[str, Values] | None, values: Mapping[str, float]) -> Subject:
+def open_subject(source: Explorable, axes: Mapping[str, Values] | None, values: Mapping[str, float]) -> Subject:
     import_extra("bokeh", "explore")
     word = None
     if isinstance(source, str | os.PathLike):

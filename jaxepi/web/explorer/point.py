@@ -20,7 +20,7 @@ from jaxepi.classify.schedule import GLANCE
 from jaxepi.core.model import Model
 from jaxepi.core.printing import words
 from jaxepi.plot.gaps import Gaps, orbit_gaps
-from jaxepi.plot.orbit import drawable
+from jaxepi.plot.orbit import ESCAPED, drawable
 from jaxepi.system.precision import float64_on_cpu
 from jaxepi.system.prepared import prepare
 from jaxepi.web.explorer import readout
@@ -32,7 +32,11 @@ _STEPS = 4000
 _COLUMNS = 480
 _ROWS = 300
 _KEPT = 400
-_ESCAPED = 1e100
+_BULK = (0.001, 0.999)  # quantiles of the attractors; what lies beyond them is a spike
+# A smaller range is rounding, and is drawn as a flat line.
+_FLAT_SHARE = 1e-9  # of its values
+_FLAT = 1e-12  # in the state's own units, for values near zero
+_THICKENED = 20  # points in a pixel, above which it is on the line of a cycle
 
 
 class Diagram(NamedTuple):
@@ -67,16 +71,16 @@ def _diagram(model: Model, window: Window) -> Diagram:
     fates = classify(Batch.of(prepare(model, axis, few_cells=True), axis), GLANCE)
     with float64_on_cpu():
         orbits = np.asarray(_columns(model, span.name, row, values, fates.point.T))
-    bounded = (np.abs(orbits) < _ESCAPED).all(axis=1) & ~fates.trapped
+    bounded = (np.abs(orbits) < ESCAPED).all(axis=1) & ~fates.trapped
     gaps = orbit_gaps(np.where(bounded, 0, np.nan), fates.regime, fates.trapped)
-    low, high = np.quantile(orbits[bounded], [0.001, 0.999]) if bounded.any() else (0.0, 1.0)
-    margin = 0.06 * (high - low) if high - low > 1e-9 * abs(high) + 1e-12 else 0.1 * abs(high) + 1e-3
+    low, high = np.quantile(orbits[bounded], _BULK) if bounded.any() else (0.0, 1.0)
+    margin = 0.06 * (high - low) if high - low > _FLAT_SHARE * abs(high) + _FLAT else 0.1 * abs(high) + 1e-3
     low = float(low - margin)
     high = float(high + margin)
     column = np.repeat(np.flatnonzero(bounded), _KEPT)
     counts = np.histogram2d(orbits[bounded].ravel(), column, (_ROWS, _COLUMNS), ((low, high), (0, _COLUMNS)))[0]
     # The line of a cycle would be too thin to see.
-    counts = np.maximum(counts, np.roll(counts * (counts > 20), 1, axis=0))
+    counts = np.maximum(counts, np.roll(np.where(counts > _THICKENED, counts, 0), 1, axis=0))
     image = np.full((_ROWS, _COLUMNS, 4), 30, np.uint8)
     image[..., 3] = 255 * (1 - 0.72**counts)
     return Diagram(state, image.view(np.uint32)[..., 0], low, high, gaps)

@@ -50,20 +50,24 @@ def atlas_file(computation: Computation, with_curves: bool, cancel: threading.Ev
         recipe = replace(atlas.recipe, settings={**atlas.recipe.settings, "curves": 1})
         atlas = replace(atlas, recipe=recipe, skeleton=skeleton)
     with tempfile.TemporaryDirectory(prefix="jaxepi-") as folder:
-        store_whole(atlas, path := Path(folder, "view.h5"))
+        path = Path(folder, "view.h5")
+        store_whole(atlas, path)
         return path.read_bytes()
 
 
-def picture_file(computation: Computation, layer: str, with_curves: bool, kind: str, cancel: threading.Event) -> bytes:
+def picture_file(
+    computation: Computation, layer: str, with_curves: bool, suffix: str, cancel: threading.Event
+) -> bytes:
     subject = computation.subject
     window = computation.window
     picture = next(p for p in pictures(computation, layer_name(layer), cancel) if not p.provisional)
     atlas = replace(picture.atlas, skeleton=skeleton_of(subject, window) if with_curves else Skeleton())
-    settings = style.settings_text({name: v for name, v in window.fixed.items() if name not in subject.states}, 6)
+    params = {name: value for name, value in window.fixed.items() if name not in subject.states}
     with _drawing:
         # Not a figure of pyplot's, whose backend may want the main thread.
         figure = Figure(figsize=(5.8, 5.8))
         draw_atlas(atlas, layer, {}, figure.add_axes((0.1, 0.1, 0.8, 0.8)))
-        figure.suptitle(f"{style.plain(subject.name)}{':  ' * bool(settings)}{settings}", y=1, fontsize=9)
-        figure.savefig(data := io.BytesIO(), format=kind, dpi=220, bbox_inches="tight")
+        figure.suptitle(style.heading(subject.name, params, 6), y=1, fontsize=9)
+        data = io.BytesIO()
+        figure.savefig(data, format=suffix, dpi=220, bbox_inches="tight")
     return data.getvalue()

@@ -40,7 +40,7 @@ def _welcome(request: httputil.HTTPServerRequest) -> bool:
 
 
 class _Guarded(BokehTornado):
-    def find_handler(self, request: httputil.HTTPServerRequest, **options: Any) -> Any:
+    def find_handler(self, request: httputil.HTTPServerRequest, **options: object) -> Any:  # Tornado's type is private
         if not _welcome(request):
             return self.get_handler_delegate(request, web.ErrorHandler, {"status_code": 403})
         if not re.fullmatch(r"/(ws|static/js/[\w.-]+|download/[\w-]+)?", request.path):
@@ -78,7 +78,7 @@ class Server:
         self._files: dict[str, tuple[str, bytes]] = {}
         self._sessions: set[Session] = set()
         self._started: Future[tuple[asyncio.AbstractEventLoop, asyncio.Event]] = Future()
-        self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()), name="jaxepi-server", daemon=True)
+        self._thread = threading.Thread(target=lambda: asyncio.run(self.serve()), name="jaxepi-server", daemon=True)
 
     def __enter__(self) -> Server:
         self._thread.start()
@@ -91,13 +91,15 @@ class Server:
         self._thread.join(10)
 
     def _offer(self, name: str, data: bytes) -> str:
-        self._files[token := secrets.token_urlsafe()] = name, data
+        token = secrets.token_urlsafe()
+        self._files[token] = name, data
         for old in list(self._files)[:-_MOST_DOWNLOADS]:
             del self._files[old]
         return f"/download/{token}"
 
     def _open(self, document: Document) -> None:
-        self._sessions.add(session := Session(self._subject, self._offer, document))
+        session = Session(self._subject, self._offer, document)
+        self._sessions.add(session)
 
         def closed(_: object) -> None:
             session.close()
@@ -105,7 +107,8 @@ class Server:
 
         document.on_session_destroyed(closed)
 
-    async def _serve(self) -> None:
+    async def serve(self) -> None:
+        """The work of the server's thread, until the server is left."""
         try:
             application = _Guarded(
                 {"/": Application(FunctionHandler(self._open))},
@@ -128,7 +131,8 @@ class Server:
                 socket.close()
             self._started.set_exception(error)
             return
-        self._started.set_result((asyncio.get_running_loop(), stop := asyncio.Event()))
+        stop = asyncio.Event()
+        self._started.set_result((asyncio.get_running_loop(), stop))
         await stop.wait()
         for session in self._sessions:
             session.close()

@@ -8,11 +8,12 @@ from dataclasses import replace
 from functools import partial
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from bokeh import events
 from bokeh.document import Document
+from bokeh.models.widgets.widget import Widget
 
 from jaxepi.core.errors import JaxepiError, choose
 from jaxepi.core.layers import layer_name
@@ -41,6 +42,7 @@ _STAGES = {
     "failed": "Not computed",
 }
 _HINT = '<span class="soft">Scroll to zoom, drag to pan, hover for a cell’s values{}.</span>'
+Given = TypeVar("Given")
 
 
 class Session:
@@ -62,7 +64,7 @@ class Session:
         self.examined = self.traced = self.displaying = False
         self.status = look.panel("status")
         self.message = look.panel("message")
-        self.hint = _HINT.format(", click to examine it" * bool(subject.model))
+        self.hint = _HINT.format(", click to examine it" if subject.model else "")
         self.legend = look.panel("legend")
         self.readout = look.panel("readout", self.hint)
         self.keys = {"layer": "", "curves": ""}
@@ -80,7 +82,9 @@ class Session:
         about = definition_of(subject.model).about.title if subject.model else ""
         document.template_variables.update(name=subject.name, about=about, note=subject.note, live=bool(subject.model))
         panels = [self.status, self.message, self.legend, self.readout, self.controls.layout, self.canvas.plot]
-        for root in panels + [self.inspector.text, *self.inspector.plots] * bool(subject.model):
+        if subject.model:
+            panels += [self.inspector.text, *self.inspector.plots]
+        for root in panels:
             document.add_root(root)
         self.canvas.frame(self.window, home=True)
         self.canvas.name_axes(self.window)
@@ -94,8 +98,8 @@ class Session:
         controls = self.controls
         plot = self.canvas.plot
 
-        def on_change(widget: Any, handler: Callable[[Any], None], what: str = "value") -> None:
-            widget.on_change(what, lambda attr, old, new: None if self.displaying else self.attempt(handler, new))
+        def on_change(widget: Widget, handler: Callable[[Given], None], attribute: str = "value") -> None:
+            widget.on_change(attribute, lambda attr, old, new: None if self.displaying else self.attempt(handler, new))
 
         on_change(controls.layer, self.choose_layer)
         on_change(controls.curves, self.switch_curves, "active")
@@ -104,13 +108,13 @@ class Session:
             on_change(controls.ranges[k], partial(self.type_range, k))
         for name, widget in controls.values.items():
             on_change(widget, partial(self.type_value, name))
-        for kind, button in controls.saves.items():
-            button.on_event(events.ButtonClick, partial(self.save, kind))
+        for what, button in controls.saves.items():
+            button.on_event(events.ButtonClick, partial(self.save, what))
         plot.on_event(events.RangesUpdate, lambda event: self.attempt(self.zoom, event))
         plot.on_event(events.MouseMove, self.hover)
         plot.on_event(events.Tap, self.click)
 
-    def attempt(self, handler: Callable[[Any], None], given: Any) -> None:
+    def attempt(self, handler: Callable[[Given], None], given: Given) -> None:
         """A bad value leaves everything as it was, and says why."""
         self.say("")
         try:
@@ -120,7 +124,7 @@ class Session:
         self.display()
 
     def say(self, message: str) -> None:
-        self.message.text = f'<div id="message" role="alert">{escape(message)}</div>' * bool(message)
+        self.message.text = f'<div id="message" role="alert">{escape(message)}</div>' if message else ""
 
     def display(self) -> None:
         self.displaying = True
@@ -131,7 +135,7 @@ class Session:
 
     # Gestures
 
-    def zoom(self, event: Any) -> None:
+    def zoom(self, event: events.RangesUpdate) -> None:
         ends = [math.nan if end is None else end for end in (event.x0, event.x1, event.y0, event.y1)]
         self.go(self.window.moved(ends, self.subject.home))
 
@@ -170,11 +174,13 @@ class Session:
         if self.picture is not None and self.picture.window == self.window and not self.picture.provisional:
             self.trace()
 
-    def hover(self, event: Any) -> None:
+    def hover(self, event: events.Event) -> None:
+        assert isinstance(event, events.PointEvent)
         self.pointer = None if event.x is None or event.y is None else (event.x, event.y)
         self.read_out()
 
-    def click(self, event: Any) -> None:
+    def click(self, event: events.Event) -> None:
+        assert isinstance(event, events.PointEvent)
         if self.picture is None or event.x is None or event.y is None:
             return
         if not self.subject.model:
@@ -298,21 +304,21 @@ class Session:
         self.controls.curves.active = False
         self.say(f"There are no curves for these axes. {message}")
 
-    def save(self, kind: str) -> None:
+    def save(self, what: str) -> None:
         computation = self.computation
         layer = self.layer
         curves = self.controls.curves.active
         subject = self.subject
 
         def work(task: Task) -> None:
-            name = f"{file_stem(subject.name)}_view.{kind}"
-            if kind == "model":
+            name = f"{file_stem(subject.name)}_view.{what}"
+            if what == "model":
                 name = str(subject.word)
                 data = subject.source.encode()
-            elif kind == "h5":
+            elif what == "h5":
                 data = saving.atlas_file(computation, curves, task)
             else:
-                data = saving.picture_file(computation, layer, curves, kind, task)
+                data = saving.picture_file(computation, layer, curves, what, task)
             task.deliver(self.saved, name, data)
 
         self.allow_saving(False)

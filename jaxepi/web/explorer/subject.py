@@ -5,7 +5,6 @@ from __future__ import annotations
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import jax
 import numpy as np
@@ -80,21 +79,27 @@ class Subject:
             return ""
         budget = self.budget
         out = f"{file_stem(self.name)}_view.h5"
-        options: dict[str, Any] = {"transient": budget.transient, "steps": budget.steps}
-        options = {key: count for key, count in options.items() if count or not budget.adaptive}
-        options |= {"precision": self.precision} if self.precision != "float64" else {}
+        counts = {"transient": budget.transient, "steps": budget.steps}
+        options = {key: str(count) for key, count in counts.items() if count or not budget.adaptive}
+        if self.precision != "float64":
+            options["precision"] = self.precision
         if self.word is None:
             axes = ", ".join(
                 f"{s.name!r}: np.{'geom' if s.log else 'lin'}space({s.low!r}, {s.high!r}, {s.cells})"
                 for s in window.spans
             )
             model = provenance.python_model(self.model.set(window.values))
-            return f"jaxepi.atlas({model}, {{{axes}}}, {'curves=True, ' * curves}out={out!r})"
+            with_curves = "curves=True, " if curves else ""
+            return f"jaxepi.atlas({model}, {{{axes}}}, {with_curves}out={out!r})"
         words = ["jaxepi", "atlas", self.word, *(span.word for span in window.spans)]
         if values := changed(window.fixed, self.defaults):
             words += ["--set", ",".join(f"{name}={exact(value)}" for name, value in values.items())]
-        words += [word for key, value in options.items() for word in (f"--{key}", str(value))]
-        return shlex.join([*words, *["--no-adaptive"] * (not budget.adaptive), *["--curves"] * curves, "-o", out])
+        words += [word for key, value in options.items() for word in (f"--{key}", value)]
+        if not budget.adaptive:
+            words.append("--no-adaptive")
+        if curves:
+            words.append("--curves")
+        return shlex.join([*words, "-o", out])
 
 
 def long_axes(atlas: Contents) -> list[str]:

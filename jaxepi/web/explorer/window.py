@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import overload
 
 import numpy as np
 
@@ -17,6 +17,9 @@ SIDE = 500
 LONGEST_SIDE = 2000
 # Below this relative width, neighbouring cells are a few units in the last place apart.
 NARROWEST = 2e-12
+_LARGEST_END = 1e150  # its square is still finite
+_LEAST_WIDTH = 1e-290  # near zero, narrower cells would be subnormal numbers
+_SAME_PLACE = 1e-6  # the share of a span by which the browser's rounding may move its ends
 _LONGEST_TEXT = 200
 
 
@@ -42,11 +45,11 @@ class Span:
 
     def checked(self) -> Span:
         size = max(abs(self.low), abs(self.high))
-        if not (math.isfinite(self.low) and math.isfinite(self.high) and size < 1e150):
+        if not (math.isfinite(self.low) and math.isfinite(self.high) and size < _LARGEST_END):
             raise JaxepiError(f"The range of {self.name} is too wide. Zoom in, or reset the view.")
         if not self.low < self.high:
             raise JaxepiError(f"The range of {self.name} is empty. Give LO:HI with LO below HI.")
-        if self.high - self.low < max(NARROWEST * size, 1e-290):
+        if self.high - self.low < max(NARROWEST * size, _LEAST_WIDTH):
             raise JaxepiError(f"The range of {self.name} is at the limit of double precision. Zoom out.")
         if self.log and self.low <= 0:
             raise JaxepiError(f"The log axis {self.name} needs positive ends.")
@@ -56,7 +59,11 @@ class Span:
         """Exactly those that the command line makes of `word`."""
         return (np.geomspace if self.log else np.linspace)(self.low, self.high, cells or self.cells)
 
-    def place(self, value: Any) -> Any:
+    @overload
+    def place(self, value: np.ndarray) -> np.ndarray: ...
+    @overload
+    def place(self, value: float) -> float: ...
+    def place(self, value: np.ndarray | float) -> np.ndarray | float:
         return np.log10(value) if self.log else value
 
     @property
@@ -72,7 +79,7 @@ class Span:
     def moved(self, first: float, last: float, home: Span) -> Span:
         """To these places, rounded to far less than a cell so that the command is short."""
         for known in (self, home):
-            near = np.abs(np.subtract((first, last), known.places)).max() <= 1e-6 * np.ptp(known.places)
+            near = np.abs(np.subtract((first, last), known.places)).max() <= _SAME_PLACE * np.ptp(known.places)
             if (near and (known.name, known.log) == (self.name, self.log)) or not self.name:
                 return known
         with np.errstate(over="ignore"):
@@ -91,12 +98,16 @@ class Span:
         return replace(self, low=typed_number(parts[0]), high=typed_number(parts[1]), log=len(parts) == 3).checked()
 
     @property
+    def _scale(self) -> str:
+        return ":log" if self.log else ""
+
+    @property
     def text(self) -> str:
-        return f"{exact(self.low)}:{exact(self.high)}" + ":log" * self.log
+        return f"{exact(self.low)}:{exact(self.high)}{self._scale}"
 
     @property
     def word(self) -> str:
-        return f"{self.name}={exact(self.low)}:{exact(self.high)}:{self.cells}" + ":log" * self.log
+        return f"{self.name}={exact(self.low)}:{exact(self.high)}:{self.cells}{self._scale}"
 
 
 def around(name: str, value: float, cells: int = SIDE) -> Span:

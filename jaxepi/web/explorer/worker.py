@@ -7,18 +7,18 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
+from typing import TypeVarTuple
 
 from jaxepi.backends.protocol import Cancelled
 from jaxepi.core.errors import JaxepiError
 
-Callback = Callable[..., None]
+Results = TypeVarTuple("Results")
 
 
 class Task(threading.Event):
     """One request. It is set when the request is abandoned, which stops a sweep between two kernel calls."""
 
-    def __init__(self, schedule: Callable[[Callable[[], None]], Any]) -> None:
+    def __init__(self, schedule: Callable[[Callable[[], None]], object]) -> None:
         super().__init__()
         self._schedule = schedule
         self.abandoned = False
@@ -28,7 +28,7 @@ class Task(threading.Event):
         self.abandoned = True
         self.set()
 
-    def deliver(self, callback: Callback, *results: Any) -> None:
+    def deliver(self, callback: Callable[[*Results], None], *results: *Results) -> None:
         """Call back on the server's thread, unless a newer request has come by then."""
         if self.abandoned:
             raise Cancelled
@@ -36,7 +36,7 @@ class Task(threading.Event):
 
 
 class Worker:
-    def __init__(self, schedule: Callable[[Callable[[], None]], Any], complain: Callable[[str], None]) -> None:
+    def __init__(self, schedule: Callable[[Callable[[], None]], object], complain: Callable[[str], None]) -> None:
         self._schedule = schedule
         self._complain = complain
         self._pool = ThreadPoolExecutor(1, "jaxepi-explorer")

@@ -25,15 +25,17 @@ _FONT = FontProperties(size=13.5, math_fontfamily="cm")
 # Typesetting takes about a millisecond a character, and a line longer than this fits no page.
 _LONGEST_LINE = 1200
 _MOST_LINES = 80
+_IN_FOURS = (4, 7, 8)  # numbers of portraits that take fewer rows four abreast than three
 
 
-def _address(kind: str, data: io.BytesIO) -> str:
-    return f"data:image/{kind};base64,{base64.b64encode(data.getvalue()).decode()}"
+def _address(subtype: str, data: io.BytesIO) -> str:
+    return f"data:image/{subtype};base64,{base64.b64encode(data.getvalue()).decode()}"
 
 
 def picture(figure: Figure, caption: str, alt: str) -> str:
     """`caption` is HTML, and `alt` plain text."""
-    figure.savefig(data := io.BytesIO(), format="png", dpi=150)
+    data = io.BytesIO()
+    figure.savefig(data, format="png", dpi=150)
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close(figure)
     image = f'<img alt="{escape(alt)}" width="{figure.get_figwidth() * 104:.0f}" src="{_address("png", data)}">'
@@ -51,7 +53,8 @@ def _typeset(latex: str, plain: str) -> str:
         return fallback
     figure = Figure(figsize=((width + 4) / 72, (height + 4) / 72))
     figure.text(1 / (width + 4), (depth + 2) / (height + 4), math_text, fontproperties=_FONT, usetex=False)
-    figure.savefig(data := io.BytesIO(), format="svg", transparent=True, metadata={"Date": None})
+    data = io.BytesIO()
+    figure.savefig(data, format="svg", transparent=True, metadata={"Date": None})
     return f'<img class="equation" alt="{escape(plain)}" src="{_address("svg+xml", data)}">'
 
 
@@ -69,14 +72,17 @@ def equations(model: Model) -> str:
 
 def portraits(name: str, samples: Sequence[Sample], dimensions: int) -> Figure:
     """`dimensions` are the states that no conserved total fixes."""
-    columns = min(len(samples), 4 if len(samples) in (4, 7, 8) and dimensions < 3 else 3)
+    columns = min(len(samples), 4 if len(samples) in _IN_FOURS and dimensions < 3 else 3)
     rows = math.ceil(len(samples) / columns)
     figure = style.new_figure(3.5 * columns, 3.5 * rows)
     for k, sample in enumerate(samples, 1):
         solid = dimensions >= 3 and sample.regime != "diverged"
         ax = figure.add_subplot(rows, columns, k, projection="3d" if solid else None)
         # An orbit that escapes has no portrait to speak of.
-        (series if sample.regime == "diverged" else portrait)(ax, sample.orbit)
+        if sample.regime == "diverged":
+            series(ax, sample.orbit)
+        else:
+            portrait(ax, sample.orbit)
         title = f"{regime_words(sample.regime, sample.period)}, {style.symbol(name)} = {sample.value:.6g}"
         ax.set_title(f"({chr(96 + k)}) {title}", fontsize=11, loc="left", pad=24)
     return figure

@@ -19,6 +19,7 @@ from jaxepi.core.axes import check_ranges
 from jaxepi.core.classes import Regime, Stability
 from jaxepi.core.errors import JaxepiError
 from jaxepi.core.model import Model, require_model
+from jaxepi.core.tolerances import NEARLY_CRITICAL
 from jaxepi.plot.gaps import runs
 from jaxepi.plot.view import View
 from jaxepi.results.bifurcation import Bifurcation
@@ -73,7 +74,7 @@ class Findings:
 
 
 def _matters(item: Bifurcation) -> bool:
-    return item.kind != "infeasible" and (item.period == 1 or abs(item.multipliers[0]) < 1.001)
+    return item.kind != "infeasible" and (item.period == 1 or abs(item.multipliers[0]) < 1 + NEARLY_CRITICAL)
 
 
 def investigate(model: Model, given: Mapping[str, tuple[float, float]]) -> Findings:
@@ -97,15 +98,16 @@ def _samples(model: Model, line: Atlas) -> list[Sample]:
     ((name, values),) = line.axes.items()
     exponent = View(contents_of(line), {}).largest_exponent()
     free = (line["disease_free"] > 0) & (line["regime"] != Regime.diverged)
-    kinds = np.column_stack([line["regime"], line["period"], free])
-    distinct, counts = np.unique(kinds, axis=0, return_counts=True)
+    fates = np.column_stack([line["regime"], line["period"], free])
+    distinct, counts = np.unique(fates, axis=0, return_counts=True)
     samples = []
     periods = 0
     for regime, period, absent in distinct[np.argsort(-counts, kind="stable")]:
-        periods += regime == Regime.periodic
+        if regime == Regime.periodic:
+            periods += 1
         if regime == Regime.undecided or (regime == Regime.periodic and periods > _MOST_PERIODS):
             continue
-        mask = (kinds == (regime, period, absent)).all(axis=1)
+        mask = (fates == (regime, period, absent)).all(axis=1)
         widest = max(runs(mask), key=len)
         k = widest[len(widest) // 2]
         samples.append(

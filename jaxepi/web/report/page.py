@@ -77,7 +77,7 @@ def _ending(found: Findings, command: str) -> list[str]:
     versions = ", ".join(f"{name} {version}" for name, version in recipe.versions.items())
     source = f'<details class="more"><summary>The model file</summary><pre>{escape(about.source)}</pre></details>'
     return [
-        source * (about.language != "python" and bool(about.source)),
+        source if about.language != "python" and about.source else "",
         f'<pre id="command">{escape(command)}</pre>',
         f'<p class="note" id="versions">{escape(versions)}; float64 on {escape(recipe.device)}.</p>',
     ]
@@ -91,6 +91,7 @@ def _page(found: Findings, command: str) -> str:
         f"{symbol(name)} from {numeral(low, 10)} to {numeral(high, 10)}" for name, (low, high) in found.ranges.items()
     )
     cautions = summary.warnings(found)
+    alert = "alert" if cautions else ""
     calm = "<p>No negative compartment, step-size artefact or divergence was found.</p>"
     links = "".join(f'<a href="#section-{title.lower()}">{title}</a>' for title in body)
     main = "\n".join(
@@ -116,7 +117,7 @@ def _page(found: Findings, command: str) -> str:
 <main>
 <div class="abstract">
 <div id="summary"><h3>Summary</h3>{_list(summary.headlines(found))}</div>
-<div id="warnings" class="{"alert" * bool(cautions)}"><h3>Warnings</h3>{_list(cautions) if cautions else calm}</div>
+<div id="warnings" class="{alert}"><h3>Warnings</h3>{_list(cautions) if cautions else calm}</div>
 </div>
 {main}
 </main>

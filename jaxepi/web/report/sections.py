@@ -21,7 +21,7 @@ from jaxepi.results.skeleton import Point
 from jaxepi.web import markup
 from jaxepi.web.markup import equalities, numeral, regime_words
 from jaxepi.web.report import figures
-from jaxepi.web.report.findings import LINE_VALUES, Findings
+from jaxepi.web.report.findings import LINE_VALUES, Findings, Sample
 from jaxepi.web.report.summary import R0
 from jaxepi.web.report.tables import BLANK, Cell, critical, joined, multipliers, symbol, table, value
 
@@ -54,18 +54,21 @@ def model(found: Findings) -> list[str]:
     if found.model.infected:
         said.append(f"Infection is carried by {', '.join(map(markup.symbol, found.model.infected))}.")
     if not typeset:
-        said.append("The model is written in Python." + " Its source was not available." * (not about.source))
-        typeset = f'<pre class="source">{escape(about.source)}</pre>' * bool(about.source)
-    rows: list[list[Cell | str]] = [
-        [
-            symbol(name)._replace(numeric=False),
-            value(number, 12),
-            "initial value" if name in found.model.state else "parameter",
-            *[about.meanings.get(name, "")] * bool(about.meanings),
-        ]
-        for name, number in values_of(found.model).items()
-    ]
-    head = ["Symbol", "Value", "Role", *["Meaning"] * bool(about.meanings)]
+        said.append("The model is written in Python.")
+        if about.source:
+            typeset = f'<pre class="source">{escape(about.source)}</pre>'
+        else:
+            said.append("Its source was not available.")
+    head = ["Symbol", "Value", "Role"]
+    if about.meanings:
+        head.append("Meaning")
+    rows = []
+    for name, number in values_of(found.model).items():
+        role = "initial value" if name in found.model.state else "parameter"
+        row: list[Cell | str] = [symbol(name)._replace(numeric=False), value(number, 12), role]
+        if about.meanings:
+            row.append(about.meanings.get(name, ""))
+        rows.append(row)
     return [typeset, f"<p>{' '.join(said)}</p>", table("values", "The given values.", head, rows)]
 
 
@@ -122,7 +125,8 @@ def _bifurcation_table(key: str, caption: str, found: Findings, items: Sequence[
         ]
         for item in items
     ]
-    head: list[Cell | str] = [symbol(found.name), "Type", "Period", *["On"] * bool(found.model.infected)]
+    kind = ["On"] if found.model.infected else []
+    head: list[Cell | str] = [symbol(found.name), "Type", "Period", *kind]
     return table(key, caption, [*head, "Coefficient", "Criticality", "Born"], rows)
 
 
@@ -179,14 +183,21 @@ def bifurcations(found: Findings) -> list[str]:
     return parts + _notes(found.scan.notes)
 
 
+def _sample_words(sample: Sample) -> str:
+    said = [regime_words(sample.regime, sample.period)]
+    if sample.disease_free:
+        said.append("disease-free")
+    if sample.negative and sample.regime != "diverged":
+        said.append("goes negative")
+    return ", ".join(said)
+
+
 def regimes(found: Findings) -> list[str]:
     if not found.samples:
         return ["<p>The orbit from the start is undecided or trapped at every value tried.</p>"]
     rows: list[list[Cell | str]] = [
         [
-            f"({chr(97 + k)}) {regime_words(s.regime, s.period)}"
-            + ", disease-free" * s.disease_free
-            + ", goes negative" * (s.negative and s.regime != "diverged"),
+            f"({chr(97 + k)}) {_sample_words(s)}",
             value(s.value),
             value(s.exponent, 4),
             *(value(end, 5) for end in s.interval),

@@ -18,7 +18,9 @@ from jaxepi.web.report.findings import Findings
 from jaxepi.web.report.tables import critical
 
 R0 = "<i>R</i><sub>0</sub>"
-_LEAST_SHARE = 0.001
+_LEAST_SHARE = 0.001  # of the cells; a smaller one would read as 0.0%
+_USUAL_UNDECIDED = 0.02  # the share of the values that slow settling beside bifurcations explains
+_MOST_HEADLINES = 4  # of bifurcations; the table has the rest
 
 
 def headlines(found: Findings) -> list[str]:
@@ -33,17 +35,19 @@ def headlines(found: Findings) -> list[str]:
     }.get(fate.regime, f"is {fate.regime}")
     if fate.trapped:
         ending = "is trapped on a set that repels"
-    items = [f"At the given values {r0}the orbit from the start {ending}{', free of infection' * fate.disease_free}."]
+    if fate.disease_free:
+        ending += ", free of infection"
+    items = [f"At the given values {r0}the orbit from the start {ending}."]
     at_rest = [item for item in found.main if item.period == 1]
-    for item in at_rest[:4]:
+    for item in at_rest[:_MOST_HEADLINES]:
         what = " ".join(filter(None, [item.direction or item.criticality, words(item.type)]))
         whose = f"The {words(item.kind)} equilibrium" if item.kind else "An equilibrium"
         where = f"{symbol(name)}&nbsp;=&nbsp;<b>{critical(item.params[name]).html}</b>"
         if BIFURCATION_TYPES[item.type].smooth:
             what += " bifurcation"
         items.append(f"{whose} has a {what} at {where}.")
-    if len(at_rest) > 4:
-        items.append(f"Equilibria have {len(at_rest) - 4} more bifurcations in this range.")
+    if len(at_rest) > _MOST_HEADLINES:
+        items.append(f"Equilibria have {len(at_rest) - _MOST_HEADLINES} more bifurcations in this range.")
     elif not at_rest:
         items.append(f"No bifurcation of an equilibrium was found in this range of {symbol(name)}.")
     if met := list(dict.fromkeys(regime_words(sample.regime, sample.period) for sample in found.samples)):
@@ -86,14 +90,14 @@ def _trapped(found: Findings) -> list[str]:
 
 
 def _negative(found: Findings) -> list[str]:
-    places = ["at the given values"] * found.analysis.attractor.negative
+    places = ["at the given values"] if found.analysis.attractor.negative else []
     if (mask := View(contents_of(found.line), {}).negative()).any():
         places.append(_where(found, mask))
     if found.plane and (share := View(contents_of(found.plane), {}).negative().mean()):
         places.append(f"{_in_atlas(share)} (hatched)")
     places += [f"under {item.method} control" for item in found.controls if item.negative]
     said = f"A compartment goes below zero {'; '.join(places)}. Such an orbit has no biological meaning."
-    return [f"<b>Negative compartments.</b> {said}"] * bool(places)
+    return [f"<b>Negative compartments.</b> {said}"] if places else []
 
 
 def _artefacts(found: Findings) -> list[str]:
@@ -122,13 +126,13 @@ def warnings(found: Findings) -> list[str]:
     items = _negative(found) + _artefacts(found)
     regime = found.line["regime"]
     if (diverged := regime == Regime.diverged).any():
-        below = " A compartment goes negative on the way." * bool(found.line["negative"][diverged].any())
+        below = " A compartment goes negative on the way." if found.line["negative"][diverged].any() else ""
         items.append(f"<b>Divergence.</b> The orbit from the start escapes {_where(found, diverged)}.{below}")
     elif found.analysis.attractor.regime == "diverged":
         items.append("<b>Divergence.</b> The orbit from the start escapes at the given values.")
     items += _trapped(found)
     trapped = found.line["trapped"] > 0
-    if (undecided := (regime == Regime.undecided) & ~trapped).mean() > 0.02:
+    if (undecided := (regime == Regime.undecided) & ~trapped).mean() > _USUAL_UNDECIDED:
         items.append(f"<b>Undecided.</b> The orbit had not settled when the steps ran out {_where(found, undecided)}.")
     for item in found.main:
         if item.period == 1 and item.warnings:

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from html import escape
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jaxepi.core import names
 from jaxepi.core.printing import number
@@ -46,7 +46,7 @@ def _written(digits: str) -> Cell:
     return Cell(html.replace(" ", "&nbsp;"), f"${latex}$", True)
 
 
-def value(x: Any, digits: int = 7) -> Cell:
+def value(x: complex | None, digits: int = 7) -> Cell:
     return BLANK if x is None or math.isnan(abs(x)) else _written(number(x, digits))
 
 
