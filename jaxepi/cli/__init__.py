@@ -7,21 +7,27 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
+from os import _exit
 
 from jaxepi.cli import process
 from jaxepi.cli.parser import parse
 from jaxepi.core.errors import JaxepiError
 
+_OBJECTS_PER_COLLECTION = 100_000  # importing and tracing make many objects and little garbage
+# Exit statuses. A shell reports death by a signal as 128 plus its number.
+_BAD_INPUT = 2
+_INTERRUPTED = 130  # SIGINT
+_BROKEN_PIPE = 141  # SIGPIPE
+
 
 def run() -> None:
     """The `jaxepi` command."""
     process.keep_compiled_kernels()
-    gc.set_threshold(100_000)  # importing and tracing make many objects and little garbage
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     status = main()
     sys.stderr.flush()
     # Every file is closed by now, and taking JAX apart would cost a third of a second.
-    os._exit(status)
+    _exit(status)
 
 
 def _warn(message: Warning | str, *_: object, **__: object) -> None:
@@ -34,19 +40,18 @@ def main(words: Sequence[str] | None = None) -> int:
         # A Greek name must not crash a console that cannot show it.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        options = parse(sys.argv[1:] if words is None else words)
+        command, options = parse(sys.argv[1:] if words is None else words)
         with warnings.catch_warnings():
             warnings.showwarning = _warn
-            # Imported only now, so that --help does not wait for NumPy or JAX.
-            getattr(import_module("jaxepi.cli.commands"), options.command)(options)
+            command.run(options)
         sys.stdout.flush()
     except JaxepiError as error:
         print(f"jaxepi: error: {error}", file=sys.stderr)
-        return 2
+        return _BAD_INPUT
     except KeyboardInterrupt:
         print("jaxepi: interrupted. An unfinished atlas goes on with the same command.", file=sys.stderr)
-        return 130
+        return _INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return _BROKEN_PIPE
     return 0

@@ -7,18 +7,15 @@ import json
 import math
 from argparse import Namespace
 from collections.abc import Mapping
-from typing import Any
-
-import numpy as np
 
 
-def jsonable(value: Any) -> Any:
+def jsonable(value: object) -> object:
     if dataclasses.is_dataclass(value):
         fields = (
             f.name for f in dataclasses.fields(value) if f.metadata.get("json", True) and not f.name.startswith("_")
         )
         return {name: jsonable(getattr(value, name)) for name in fields}
-    if isinstance(value, np.ndarray | np.generic):
+    if hasattr(value, "tolist"):  # an array or a scalar of NumPy, which --help must not import
         return jsonable(value.tolist())
     if isinstance(value, Mapping):
         return {key: jsonable(item) for key, item in value.items()}
@@ -31,5 +28,8 @@ def jsonable(value: Any) -> Any:
     return value
 
 
-def show(options: Namespace, data: Any, text: str | None = None) -> None:
-    print(json.dumps(jsonable(data), allow_nan=False) if options.json else data if text is None else text)
+def show(options: Namespace, data: object, text: str | None = None) -> None:
+    if options.json:
+        print(json.dumps(jsonable(data), allow_nan=False))
+    else:
+        print(data if text is None else text)

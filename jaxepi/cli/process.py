@@ -11,6 +11,9 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
+_DIGEST_LENGTH = 12  # hexadecimal digits: enough to tell processors apart
+_CACHE_BYTES = 2**27  # beyond this, JAX drops the kernels that were used longest ago
+
 
 def _cache_folder() -> Path | None:
     chosen = os.environ.get("JAXEPI_CACHE", "")
@@ -21,7 +24,8 @@ def _cache_folder() -> Path | None:
     with suppress(OSError):
         processor += "".join(re.findall(r"(?m)^(?:model name|flags|Features).*", Path("/proc/cpuinfo").read_text())[:2])
     home = Path(chosen or Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "jaxepi"))
-    return home / f"kernels-{hashlib.sha256(processor.encode()).hexdigest()[:12]}"
+    digest = hashlib.sha256(processor.encode()).hexdigest()
+    return home / f"kernels-{digest[:_DIGEST_LENGTH]}"
 
 
 def keep_compiled_kernels() -> None:
@@ -29,7 +33,7 @@ def keep_compiled_kernels() -> None:
     if (folder := _cache_folder()) and "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
         os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
-        os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(2**27))
+        os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(_CACHE_BYTES))
 
 
 def absorb_cache_trouble(message: str) -> bool:

@@ -1,4 +1,6 @@
+import errno
 import json
+import pkgutil
 import subprocess
 import sys
 
@@ -6,9 +8,10 @@ import numpy as np
 import pytest
 
 import jaxepi
-from jaxepi.cli import main
+from jaxepi.cli import commands, main
 from jaxepi.cli.arguments import read_axes
 from jaxepi.cli.output import jsonable
+from jaxepi.store.parts import Parts
 
 ATLAS = "atlas sis_treatment delta=2.4:3.2:20 beta=0.95:1.2:20 -o a.h5"
 
@@ -33,6 +36,15 @@ def test_help_and_the_list_of_models_do_not_load_jax():
     )
 
 
+def test_every_module_of_commands_is_listed_in_the_help(capsys):
+    modules = sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+    assert sorted(command.name for command in commands.COMMANDS) == modules
+    for command in commands.COMMANDS:
+        with pytest.raises(SystemExit):
+            main([command.name, "--help"])
+        assert command.summary in " ".join(capsys.readouterr().out.split())
+
+
 def test_a_printed_model_loads_again(run, tmp_path):
     (tmp_path / "m.toml").write_text(run("models sir_immigration --toml"), encoding="utf-8")
     assert run("models m.toml --json")["params"] == dict(jaxepi.models.sir_immigration.params)
@@ -49,6 +61,25 @@ def test_the_main_job(run, tmp_path):
         assert (tmp_path / f"a.{name}").read_bytes().startswith(mark)
     (tmp_path / "b.png").write_text("mine")
     assert "b.png exists" in run(ATLAS.replace("a.h5", "b.h5"), 2) and (tmp_path / "b.png").read_text() == "mine"
+
+
+def test_an_atlas_replaces_only_its_own_picture_unless_forced(run, tmp_path, monkeypatch):
+    def full_disk(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    picture = tmp_path / "a.png"
+    run(ATLAS)
+    (tmp_path / "a.h5").unlink()
+    assert run(ATLAS + " --json")["picture"] == "a.png"
+    (tmp_path / "a.h5").unlink()
+    with monkeypatch.context() as patch:
+        patch.setattr(Parts, "write_tile", full_disk)
+        assert "disk is full" in run(ATLAS, 2)
+    picture.write_text("mine")
+    assert "left as it is" in run(ATLAS)
+    assert picture.read_text() == "mine"
+    run(ATLAS + " --force")
+    assert picture.read_bytes().startswith(b"\x89PNG")
 
 
 def test_an_orbit_as_csv_keeps_every_digit(run, tmp_path):

@@ -1,0 +1,43 @@
+"""The steps that most commands share: load the model, compute, print, draw."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+import jaxepi
+from jaxepi.cli.arguments import read_values
+from jaxepi.cli.output import show
+from jaxepi.core.files import PICTURES, check_output
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from jaxepi.core.model import Model
+
+
+class Drawable(Protocol):
+    @property
+    def plot(self) -> Callable[..., Figure]: ...
+
+
+def chosen_model(options: Namespace) -> Model:
+    values = read_values(options.set)
+    return jaxepi.load_model(options.model).set(values)
+
+
+def draw(result: Drawable, out: Path, tag: str = "", **choices: object) -> None:
+    from jaxepi.plot.style import save
+
+    save(result.plot(**choices), out, tag)
+
+
+def answer(options: Namespace, compute: Callable[[Model], Drawable], **choices: object) -> None:
+    """The picture's path is checked before any work. `choices` go to the result's `plot`."""
+    out = check_output(options.out, PICTURES) if options.out else None
+    result = compute(chosen_model(options))
+    show(options, result)
+    if out:
+        draw(result, out, "", **choices)

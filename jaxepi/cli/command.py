@@ -1,0 +1,80 @@
+"""The record that describes a command, and the options that several commands share."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+
+DRAW = "draw to a .png, .pdf or .svg file"
+
+
+@dataclass(frozen=True)
+class Option:
+    """An option, or a positional argument. The fields after `short` are the keywords of argparse's `add_argument`."""
+
+    name: str
+    short: str | None = None
+    help: str | None = None
+    metavar: str | None = None
+    type: Callable[[str], object] | None = None
+    default: object = None
+    choices: Sequence[str] | None = None
+    action: str | None = None
+    dest: str | None = None
+    nargs: str | None = None
+    required: bool | None = None
+
+    @property
+    def spellings(self) -> tuple[str, ...]:
+        return (self.short, self.name) if self.short else (self.name,)
+
+    def add_to(self, parser: ArgumentParser) -> None:
+        # Each kind of action refuses the keywords that it has no use for.
+        given = {key: value for key, value in asdict(self).items() if value is not None}
+        keywords = {key: value for key, value in given.items() if key not in ("name", "short")}
+        parser.add_argument(*self.spellings, **keywords)
+
+
+def count(word: str) -> int:
+    """Counts may be written 1e5."""
+    try:
+        if (value := float(word)).is_integer():
+            return int(value)
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"'{word}' is not a whole number")
+
+
+MODEL = Option("model", metavar="MODEL", help="a built-in name, FILE.toml, FILE.ode or FILE.py[:name]")
+SET = Option("--set", action="append", default=[], metavar="a=1,b=2", help="change parameters or initial values")
+JSON = Option("--json", action="store_true", help="print one JSON document")
+FORCE = Option("--force", action="store_true", help="replace existing output")
+BUDGET = (
+    Option("--transient", type=count, metavar="N", help="least steps to drop, if the orbit does not settle"),
+    Option("--steps", type=count, metavar="N", help="least steps to measure, if the orbit does not settle"),
+    Option("--no-adaptive", dest="adaptive", action="store_false", help="run exactly those steps"),
+)
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str
+    summary: str
+    run: Callable[[Namespace], None]
+    takes_model: bool = True  # MODEL and --set
+    axes: str = ""  # the help of AXIS, if it takes any
+    out: str = ""  # the help of --out, if it writes a file
+    options: tuple[Option, ...] = ()  # its own
+
+    @property
+    def all_options(self) -> list[Option]:
+        """In the order of --help."""
+        shared = []
+        if self.takes_model:
+            shared += [MODEL, SET]
+        if self.axes:
+            shared.append(Option("axes", nargs="*", metavar="AXIS", help=self.axes))
+        if self.out:
+            shared.append(Option("--out", short="-o", metavar="FILE", help=self.out))
+        return [*shared, JSON, *self.options]

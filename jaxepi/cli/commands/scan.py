@@ -1,0 +1,41 @@
+"""`jaxepi scan`: a model along one parameter."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+import jaxepi
+from jaxepi.cli.answer import Drawable, answer
+from jaxepi.cli.arguments import read_ranges
+from jaxepi.cli.command import DRAW, Command, Option, count
+from jaxepi.core.names import resolve
+
+
+def run(options: Namespace) -> None:
+    ranges = read_ranges(options.axes)
+
+    def compute(model: jaxepi.Model) -> Drawable:
+        if options.state:
+            resolve(options.state, model.state, "state")  # refuses a wrong name before the work
+        return jaxepi.scan(model, ranges, max_period=options.max_period)
+
+    answer(options, compute, state=options.state)
+
+
+COMMAND = Command(
+    "scan",
+    "the bifurcations along one parameter",
+    run,
+    axes="name=LO:HI",
+    out=f"the diagram: {DRAW}",
+    options=(
+        Option(
+            "--max-period",
+            type=count,
+            default=16,
+            metavar="K",
+            help="the longest cycle to follow (default %(default)s)",
+        ),
+        Option("--state", metavar="NAME", help="the state to draw (default: the first infected one)"),
+    ),
+)
