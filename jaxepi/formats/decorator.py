@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import inspect
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxepi.core import names
 from jaxepi.core.errors import JaxepiError
@@ -73,7 +74,7 @@ def model(
         Model sis(S=0.9, I=0.1; beta=0.6, gamma=0.25)
     """
 
-    def decorate(function: Callable[..., Any]) -> Model:
+    def decorate(function: Callable[..., object]) -> Model:
         states, params = _read_signature(function, state)
         name = getattr(function, "__name__", "model")
         about = About(name, title=(inspect.getdoc(function) or "").partition("\n")[0], source=_source(function))
@@ -93,7 +94,7 @@ def model(
     return decorate
 
 
-def _read_signature(function: Callable[..., Any], state: Mapping[str, float]) -> tuple[list[str], dict[str, Any]]:
+def _read_signature(function: Callable[..., object], state: Mapping[str, float]) -> tuple[list[str], dict[str, object]]:
     if not isinstance(state, Mapping):
         raise JaxepiError('`state` maps each state to its initial value, as in state={"S": 0.95, "I": 0.05}.')
     declared = [names.normalise(str(key)) for key in state]
@@ -114,17 +115,17 @@ def _read_signature(function: Callable[..., Any], state: Mapping[str, float]) ->
     return states, {item.name: item.default for item in rest}
 
 
-def _source(function: Callable[..., Any]) -> str:
+def _source(function: Callable[..., object]) -> str:
     try:
         return textwrap.dedent(inspect.getsource(function))
     except (OSError, TypeError):
         return ""
 
 
-def _adapt(function: Callable[..., Any], name: str, results: Sequence[str], params: Sequence[str] | Any) -> Function:
+def _adapt(function: Callable[..., object], name: str, results: Sequence[str], params: Collection[str]) -> Function:
     """Wrap a user's function. The checks run while it is traced, so they cost nothing later."""
 
-    def adapted(x: State, values: Mapping[str, Array]) -> Sequence[Any]:
+    def adapted(x: State, values: Mapping[str, Array]) -> list[ArrayLike]:
         try:
             returned = function(*x, **{key: values[key] for key in params})
         except Exception as error:
@@ -136,14 +137,19 @@ def _adapt(function: Callable[..., Any], name: str, results: Sequence[str], para
     return adapted
 
 
-def _unpack(returned: Any, name: str, results: Sequence[str]) -> list[Any]:
+def _unpack(returned: Any, name: str, results: Sequence[str]) -> list[ArrayLike]:
     if isinstance(returned, Mapping) and set(returned) == set(results):
         returned = [returned[key] for key in results]
-    many = isinstance(returned, tuple | list | Mapping) or getattr(returned, "ndim", 0) > 0
-    values = [] if returned is None else list(returned) if many else [returned]
+    if returned is None:
+        values = []
+    elif isinstance(returned, tuple | list | Mapping) or getattr(returned, "ndim", 0) > 0:
+        values = list(returned)
+    else:
+        values = [returned]
     if len(values) != len(results):
+        noun = "value" if len(values) == 1 else "values"
         raise JaxepiError(
-            f"{name} returns {len(values)} value{'s' * (len(values) != 1)}, "
+            f"{name} returns {len(values)} {noun}, "
             f"but must return {len(results)}: one for each of the states {', '.join(results)}."
         )
     for key, value in zip(results, values):

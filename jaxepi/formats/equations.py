@@ -5,7 +5,8 @@ from __future__ import annotations
 import graphlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,7 +17,11 @@ from jaxepi.core.model import State
 from jaxepi.formats.evaluate import evaluate
 from jaxepi.formats.syntax import Node, names_in, walk
 
+if TYPE_CHECKING:
+    from jaxepi.formats.evaluate import Numeric
+
 MOST_NODES = 20_000
+_LONGEST_CIRCLE = 200  # characters of a circular definition that a message shows
 
 
 @dataclass(frozen=True)
@@ -27,10 +32,10 @@ class Equations:
     terms: Mapping[str, Node]
     results: tuple[Node, ...]
 
-    def __call__(self, x: State, params: Mapping[str, Array]) -> list[Any]:
+    def __call__(self, x: State, params: Mapping[str, Array]) -> list[Numeric]:
         return self.at({**params, **dict(zip(self.states, x))}, jnp)
 
-    def at(self, values: Mapping[str, Any], xp: Any = np) -> list[Any]:
+    def at(self, values: Mapping[str, Numeric], xp: ModuleType = np) -> list[Numeric]:
         """The results for `values` of the states and parameters, where `xp` is numpy or jax.numpy."""
         scope = dict(values)
         for name, node in self.terms.items():
@@ -52,7 +57,7 @@ def link(
     try:
         order = list(graphlib.TopologicalSorter(uses).static_order())
     except graphlib.CycleError as error:
-        circle = shorten(" -> ".join(reversed(error.args[1])), 200)
+        circle = shorten(" -> ".join(reversed(error.args[1])), _LONGEST_CIRCLE)
         place = f"line {min(lines[name] for name in error.args[1])}: " if lines else ""
         raise JaxepiError(f"{place}Named terms are defined by each other: {circle}. Break the circle.") from None
     return Equations(states, {name: terms[name] for name in order}, results)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import importlib
 import math
 import operator
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
@@ -14,10 +15,16 @@ from jaxepi.core.errors import JaxepiError
 from jaxepi.formats.parser import Parser
 from jaxepi.formats.syntax import COMPARISONS, SPECIAL, XPPAUT_DIVISOR, XPPAUT_MOD, Call, Name, Node, Number
 
+if TYPE_CHECKING:
+    from jax import Array
+
+    Numeric = float | np.ndarray | Array
+
 # What XPPAUT divides by in place of zero.
 XPPAUT_ZERO = 2.23e-15
+_HIGHEST_WHOLE_POWER = 64  # that is multiplied out; the error of the products grows with the exponent
 
-_OPERATORS: dict[str, Any] = {
+_OPERATORS: dict[str, Callable[..., Numeric]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
@@ -26,7 +33,7 @@ _OPERATORS: dict[str, Any] = {
 }
 
 
-def evaluate(node: Node, scope: Mapping[str, Any], xp: Any = np) -> Any:
+def evaluate(node: Node, scope: Mapping[str, Numeric], xp: ModuleType = np) -> Numeric:
     """The value of `node`, where `xp` is numpy or jax.numpy."""
     if isinstance(node, Number):
         return node.value
@@ -42,17 +49,17 @@ def evaluate(node: Node, scope: Mapping[str, Any], xp: Any = np) -> Any:
 
 def read_number(text: str) -> float:
     """A number as people write one: 0.5, −2, 1/3 or 2×10⁻³."""
-    value = evaluate(Parser(text, ()).parse(), {})
+    value = float(evaluate(Parser(text, ()).parse(), {}))
     if not math.isfinite(value):
         raise JaxepiError(f"'{text}' is not a finite number.")
     return value
 
 
-def _is_constant(value: Any) -> bool:
+def _is_constant(value: Numeric) -> TypeGuard[float]:
     return type(value) is float
 
 
-def apply(function: str, arguments: list[Any], xp: Any = np) -> Any:
+def apply(function: str, arguments: list[Numeric], xp: ModuleType = np) -> Numeric:
     if all(map(_is_constant, arguments)):
         # NumPy gives inf and NaN where Python raises, and a Python float takes the caller's precision.
         with np.errstate(all="ignore"):
@@ -60,7 +67,7 @@ def apply(function: str, arguments: list[Any], xp: Any = np) -> Any:
     return _compute(function, arguments, xp)
 
 
-def _compute(function: str, arguments: list[Any], xp: Any) -> Any:
+def _compute(function: str, arguments: list[Numeric], xp: ModuleType) -> Numeric:
     if function in _OPERATORS:
         return _OPERATORS[function](*arguments)
     if function in COMPARISONS:
@@ -70,8 +77,9 @@ def _compute(function: str, arguments: list[Any], xp: Any) -> Any:
     if function == "^":
         base, exponent = arguments
         # A whole power is a few products, and has a derivative at a negative base.
-        whole = _is_constant(exponent) and exponent.is_integer() and abs(exponent) <= 64
-        return base ** int(exponent) if whole else xp.power(base, exponent)
+        if _is_constant(exponent) and exponent.is_integer() and abs(exponent) <= _HIGHEST_WHOLE_POWER:
+            return base ** int(exponent)
+        return xp.power(base, exponent)
     if function in ("min", "max"):
         # At a tie the variable wins outright: jnp.maximum would halve the slope of max(0, I) at I = 0.
         best, *others = sorted(arguments, key=_is_constant)

@@ -9,7 +9,6 @@ import json
 import re
 import tomllib
 from dataclasses import dataclass
-from typing import Any
 
 from jaxepi.core.errors import JaxepiError, shorten
 
@@ -20,7 +19,7 @@ _CURLY = str.maketrans(dict.fromkeys("“”„‟«»", '"') | dict.fromkeys("�
 
 @dataclass(frozen=True)
 class Document:
-    data: dict[str, Any]
+    data: dict[str, object]
     lines: dict[tuple[str, str], int]  # the line of each (table, key); the top has the table ""
 
 
@@ -45,7 +44,8 @@ def read_document(text: str) -> Document:
                 raise JaxepiError(f"line {number}: '{shorten(plain)}' is already given on line {lines[table, plain]}.")
             lines[table, plain] = number
             value, awaited = _mend_value(value, plain, table)
-            line = f"{key if key[0] == chr(34) or (not table and '.' in key) else _quoted(plain)} = {value}"
+            as_typed = key[0] == '"' or (not table and "." in key)
+            line = f"{key if as_typed else _quoted(plain)} = {value}"
         elif line and not line.startswith("#"):
             raise JaxepiError(
                 f"line {number}: cannot read '{shorten(line)}'. Write name = value or [table], and start a comment "
@@ -76,11 +76,11 @@ def _mend_value(value: str, key: str, table: str) -> tuple[str, str]:
         return value, "" if value[:3] in value[3:] else value[:3]
     if not (value[:1] in ('"', "'") and value[0] in value[1:]):
         value = value.translate(_CURLY)
-    if value[:1] in ('"', "'"):
+    if value[:1] == '"' and "\\\\" not in value:
         # A backslash that TOML refuses is kept, so that the parser can say that LaTeX is not read.
-        return re.sub(r"\\(?=beta|frac|tau|theta|nu|rho|[^\\\"bfnrtuU])", r"\\\\", value) if value[
-            0
-        ] == '"' and "\\\\" not in value else value, ""
+        return re.sub(r"\\(?=beta|frac|tau|theta|nu|rho|[^\\\"bfnrtuU])", r"\\\\", value), ""
+    if value[:1] in ('"', "'"):
+        return value, ""
     bare = value.partition("#")[0].strip()
     if bare[:1] == "[" and (not table or key == "infected"):
         if "]" not in bare:

@@ -13,7 +13,10 @@ from jaxepi.formats.syntax import ARITY, COMPARISONS, OTHER_SPELLINGS, UNRESERVE
 from jaxepi.formats.tokens import Token, fail, tokenise
 
 MOST_NESTING = 50
+_LONGEST_PRODUCT = 40  # characters; a longer unknown word is not tried as names run together
+_LONGEST_SHOWN = 20  # characters of a token in a message, which may quote two tokens twice
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
+_DECIMAL_COMMA = re.compile(r"(?<![\w.])\d+,\d")
 
 
 class Parser:
@@ -133,9 +136,9 @@ class Parser:
         found = self.arguments()
         wanted = ARITY[function]
         if len(found) != wanted and not (function in ("min", "max") and len(found) > 2):
+            noun = "arguments" if wanted > 1 else "argument"
             self.fail(
-                f"{function} takes {wanted} argument{'s' * (wanted > 1)}, not {len(found)}. "
-                "Commas separate them; decimals take a point.",
+                f"{function} takes {wanted} {noun}, not {len(found)}. Commas separate them; decimals take a point.",
                 token,
             )
         if function in ("min", "max") and len(found) > 2:
@@ -144,9 +147,7 @@ class Parser:
 
     def refuse_decimal_comma(self, function: Token) -> None:
         """min(I, 0,5) would otherwise be read, silently, as the least of three."""
-        if comma := re.compile(r"(?<![\w.])\d+,\d").search(
-            self.text, function.column, self.tokens[self.position].column
-        ):
+        if comma := _DECIMAL_COMMA.search(self.text, function.column, self.next.column):
             fail(self.text, comma.end() - 2, "Write decimals with a point, as in 0.5, or put a space after the comma.")
 
     def name(self, token: Token) -> Node:
@@ -166,7 +167,7 @@ class Parser:
             return f"Write plain {timed[1]} for its current value."
         factors = []
         rest = word
-        while rest and len(word) < 40:
+        while rest and len(word) < _LONGEST_PRODUCT:
             start = max((name for name in self.known if rest.startswith(name)), key=len, default=None)
             if start is None:
                 break
@@ -179,8 +180,8 @@ class Parser:
     def unexpected(self) -> NoReturn:
         token = self.next
         before = self.tokens[self.position - 1]
-        left = shorten(before.text, 20)
-        right = shorten(token.text, 20)
+        left = shorten(before.text, _LONGEST_SHOWN)
+        right = shorten(token.text, _LONGEST_SHOWN)
         if token.kind == "bad":
             self.fail(token.text)
         if token.text == "," and before.kind == "number":

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from jaxepi.core.errors import JaxepiError
 
-MOST_BYTES = 256 * 1024
+_KIB = 1024  # bytes
+MOST_BYTES = 256 * _KIB
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,7 +27,7 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise JaxepiError(f"Cannot read {path}: {error.strerror}.") from None
     if len(data) > MOST_BYTES:
-        raise JaxepiError(f"{path} is too large for a model file; the limit is {MOST_BYTES // 1024} KiB.")
+        raise JaxepiError(f"{path} is too large for a model file; the limit is {MOST_BYTES // _KIB} KiB.")
     try:
         text = _decode(data, path)
     except UnicodeDecodeError:

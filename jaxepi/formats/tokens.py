@@ -8,6 +8,9 @@ from typing import NamedTuple, NoReturn
 from jaxepi.core import names
 from jaxepi.core.errors import JaxepiError
 
+# Characters on each side of a fault that a message shows, so that they fit on one line.
+_SHOWN_BEFORE = 50
+_SHOWN_AFTER = 30
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LOWERED = str.maketrans(_RAISED + "⁺⁻", "0123456789+-")
 # Each replacement is one character, so columns stay true.
@@ -45,8 +48,8 @@ class Token(NamedTuple):
 
 def fail(text: str, column: int, problem: str) -> NoReturn:
     """Raise `problem`, with the stretch of `text` around `column` and a caret under it."""
-    left = max(column - 50, 0)
-    shown = "".join(c if c.isprintable() else " " for c in text[left : column + 30])
+    left = max(column - _SHOWN_BEFORE, 0)
+    shown = "".join(c if c.isprintable() else " " for c in text[left : column + _SHOWN_AFTER])
     raise JaxepiError(f"{problem}\n    {shown}\n    {' ' * (column - left)}^")
 
 

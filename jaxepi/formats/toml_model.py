@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from jaxepi.core import names
 from jaxepi.core.errors import JaxepiError, choose, shorten
@@ -18,8 +18,11 @@ from jaxepi.formats.tokens import tokenise
 from jaxepi.system.schemes import checked_flow
 
 T = TypeVar("T")
+Given = TypeVar("Given")
 
 MOST_NAMES = 5000
+_LONGEST_SHOWN = 30  # characters of a key in a message, which goes on to say what is wrong
+_LONGEST_LEFT_SIDE = 200  # characters that are matched, so that a huge key takes no time
 _TABLES = ("state", "params", "let", "map", "rates", "incidence")
 _SETTINGS = ("infected", "scheme", "step", "name", "title", "citation")
 _OTHER_TABLE_NAMES = {"states": "state", "initial": "state", "parameters": "params", "equations": "map"}
@@ -68,15 +71,16 @@ class _File:
         document = read_document(text)
         self.rows = text.split("\n")
         self.lines = {(_OTHER_TABLE_NAMES.get(table, table), key): n for (table, key), n in document.lines.items()}
-        self.tables: dict[str, dict[str, Any]] = {}
-        self.settings: dict[str, Any] = {}
+        self.tables: dict[str, dict[str, object]] = {}
+        self.settings: dict[str, object] = {}
         for key, value in document.data.items():
             if isinstance(value, dict):
                 table = choose(_OTHER_TABLE_NAMES.get(key, key), _TABLES, "table")
                 if self.tables.setdefault(table, value) is not value:
                     raise JaxepiError(f"[{table}] is given twice, once as [{key}]. Join the two.")
             else:
-                self.settings[self.at("", key, lambda word: choose(word.lower(), _SETTINGS, "setting"), key)] = value
+                setting = self.at("", key, lambda word: choose(word.lower(), _SETTINGS, "setting"), key)
+                self.settings[setting] = value
         if sum(map(len, self.tables.values())) > MOST_NAMES:
             raise JaxepiError(f"there are too many entries; the limit is {MOST_NAMES:,}.")
         self._collect_late_settings()
@@ -92,14 +96,15 @@ class _File:
                 if key not in self.settings and (isinstance(value, list) or (is_word and not declares)):
                     self.settings[key] = entries.pop(key)
 
-    def at(self, table: str, key: str, read: Callable[[Any], T], value: Any) -> T:
+    def at(self, table: str, key: str, read: Callable[[Given], T], value: Given) -> T:
         try:
             return read(value)
         except JaxepiError as error:
             line = f"line {self.lines[table, key]}, " if (table, key) in self.lines else ""
-            raise JaxepiError(f"{line}{f'[{table}] ' * bool(table)}{shorten(key, 30)}: {error}") from None
+            heading = f"[{table}] " if table else ""
+            raise JaxepiError(f"{line}{heading}{shorten(key, _LONGEST_SHOWN)}: {error}") from None
 
-    def read(self, table: str, read: Callable[[Any], T], allowed: Collection[str] | None = None) -> dict[str, T]:
+    def read(self, table: str, read: Callable[[object], T], allowed: Collection[str] | None = None) -> dict[str, T]:
         found: dict[str, T] = {}
 
         def name_of(key: str) -> str:
@@ -146,13 +151,13 @@ def _new_name(key: str) -> str:
 
 def _old_name(key: str, table: str, allowed: Collection[str]) -> str:
     """The name on the left of an equation, which may be written S, S', S(t+1) or dS/dt."""
-    decorated = re.fullmatch(_LEFT_SIDES.get(table, "()"), key[:200])
+    decorated = re.fullmatch(_LEFT_SIDES.get(table, "()"), key[:_LONGEST_LEFT_SIDE])
     if decorated and not names.find(key, allowed):
         key = decorated[decorated.lastindex or 0]
     return names.resolve(key, allowed, "infected state" if table == "incidence" else "state")
 
 
-def _value(value: Any) -> float:
+def _value(value: object) -> float:
     if isinstance(value, bool):
         raise JaxepiError("Expected a number.")
     if not isinstance(value, str):
@@ -161,8 +166,9 @@ def _value(value: Any) -> float:
         return read_number(value)
     except JaxepiError as error:
         derived = any(token.kind == "name" for token in tokenise(value))
-        raise JaxepiError(f"{error}" + "\nA value that depends on others belongs in [let]." * derived) from None
+        remedy = "\nA value that depends on others belongs in [let]." if derived else ""
+        raise JaxepiError(f"{error}{remedy}") from None
 
 
-def _expression(value: Any, known: Collection[str]) -> Node:
+def _expression(value: object, known: Collection[str]) -> Node:
     return Parser(value, known).parse() if isinstance(value, str) else Number(_value(value))

@@ -29,6 +29,14 @@ class _Writer:
     def name(self, name: str) -> str:
         return names.latex(name) if self.latex else name
 
+    def number(self, value: float) -> str:
+        if value == math.pi:
+            return self.name("pi")
+        digits, _, power = f"{value:.15g}".partition("e")
+        if not power:
+            return digits
+        return rf"{digits}\cdot 10^{{{int(power)}}}" if self.latex else f"{digits}e{int(power)}"
+
     def brackets(self, text: str) -> str:
         return rf"\left({text}\right)" if self.latex else f"({text})"
 
@@ -39,16 +47,7 @@ class _Writer:
         if isinstance(node, Name):
             return self.name(node.name)
         if isinstance(node, Number):
-            digits, _, power = f"{node.value:.15g}".partition("e")
-            if node.value == math.pi:
-                return self.name("pi")
-            return (
-                digits
-                if not power
-                else rf"{digits}\cdot 10^{{{int(power)}}}"
-                if self.latex
-                else f"{digits}e{int(power)}"
-            )
+            return self.number(node.value)
         if isinstance(node, Call):
             return self.call(node)
         if _rank(node) == _SUM:

@@ -14,14 +14,16 @@ from jaxepi.tracing.sampling import ELEMENTWISE
 
 # Below this size, the approximant gives exp(u) - 1 in full. Above it, subtracting loses four bits at most.
 NEAR_ZERO = 0.0625
+# exp(u) is near p(u)/p(-u). These are the coefficients of p from u^0 to u^3; that of u^4 is 1.
+_PADE = (1680, 840, 180, 20)
 
 
 def _expm1(u: Array, exponential: Array) -> Array:
     """exp(u) - 1 where exp(u) is already known: by its Padé approximant of order 4, at a fraction of the cost."""
     small = jnp.abs(u) < NEAR_ZERO
     square = u * u
-    odd = u * (840 + 20 * square)
-    even = 1680 + square * (180 + square)
+    odd = u * (_PADE[1] + _PADE[3] * square)
+    even = _PADE[0] + square * (_PADE[2] + square)
     return jnp.where(small, 2 * odd, exponential - 1) / jnp.where(small, even - odd, 1)
 
 
@@ -41,7 +43,7 @@ class Algebra:
         operands = np.array(numbers)
         with np.errstate(all="ignore"):
             value = operands[0] ** node.params["y"] if node.op == "integer_pow" else ELEMENTWISE[node.op](*operands)
-        return self.number(value, node)
+        return self.number(float(value), node)
 
     def number(self, value: float, like: Node) -> Node:
         return self.graph.constant(value, like.dtype)

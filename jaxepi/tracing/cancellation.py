@@ -10,13 +10,13 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
+from jax.typing import ArrayLike
 
 from jaxepi.tracing.algebra import NEAR_ZERO, Algebra
 from jaxepi.tracing.differences import Differences
@@ -31,8 +31,8 @@ _LOOP_BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
 
 
 def call_accurately(
-    function: Callable[..., Sequence[Any]], values: Sequence[Array], states: int, rare: Sequence[int]
-) -> Sequence[Any]:
+    function: Callable[..., Sequence[ArrayLike]], values: Sequence[Array], states: int, rare: Sequence[int]
+) -> Sequence[ArrayLike]:
     """`function(*values)`. The first values are `states`, of which those at `rare` tend to be small together."""
     graph = Graph(jax.make_jaxpr(function)(*values))
     outputs = _Mender(graph, states, rare).outputs()
@@ -66,8 +66,8 @@ def _power(base: Array, exponent: Array) -> Array:
 
 
 @partial(_power.defjvp, symbolic_zeros=True)
-def _power_slope(values: tuple[Array, Array], slopes: tuple[Any, Any]) -> tuple[Array, Array]:
-    (base, exponent) = values
+def _power_slope(values: tuple[Array, Array], slopes: tuple[Array | SymbolicZero, ...]) -> tuple[Array, Array]:
+    base, exponent = values
     value = _power(*values)
     slope = jnp.zeros_like(value)
     if not isinstance(slopes[0], SymbolicZero):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -11,7 +11,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import Literal
+from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, Primitive, Var
+from jax.typing import ArrayLike, DTypeLike
 
 # Long sums are not opened up, since doing so at each of their nodes would take quadratic time.
 _MOST_TERMS = 200
@@ -38,13 +39,12 @@ Term = tuple[int, Node]  # a sign, and a node that is no sum
 
 
 class Graph:
-    def __init__(self, traced: Any) -> None:
-        """`traced` is a closed jaxpr."""
-        self._known: dict[Any, Node] = {}
+    def __init__(self, traced: ClosedJaxpr) -> None:
+        self._known: dict[Hashable, Node] = {}
         self.inputs = [Node("input", (), aval.shape, aval.dtype) for aval in traced.in_avals]
         self.outputs = self._read(traced, self.inputs)
 
-    def constant(self, value: Any, dtype: Any) -> Node:
+    def constant(self, value: Any, dtype: DTypeLike | None) -> Node:
         if isinstance(value, jax.core.Tracer) or np.ndim(value):
             return Node("constant", (), value.shape, dtype, lambda: value)
         scalar = np.asarray(value, dtype)
@@ -64,22 +64,23 @@ class Graph:
         except TypeError:
             return node
 
-    def _read(self, traced: Any, inputs: Sequence[Node]) -> list[Node]:
+    def _read(self, traced: ClosedJaxpr, inputs: Sequence[Node]) -> list[Node]:
         jaxpr = traced.jaxpr
         nodes = dict(zip(jaxpr.invars, inputs))
         for variable, value in zip(jaxpr.constvars, traced.consts):
             nodes[variable] = self.constant(value, variable.aval.dtype)
 
-        def read(atom: Any) -> Node:
-            return (
-                self.constant(atom.val, getattr(atom.aval, "dtype", None)) if isinstance(atom, Literal) else nodes[atom]
-            )
+        def read(atom: Literal | Var) -> Node:
+            if isinstance(atom, Literal):
+                return self.constant(atom.val, getattr(atom.aval, "dtype", None))
+            return nodes[atom]
 
         for equation in jaxpr.eqns:
-            nodes.update(zip(equation.outvars, self._results(equation, tuple(map(read, equation.invars)))))
+            args = tuple(map(read, equation.invars))
+            nodes.update(zip(equation.outvars, self._results(equation, args)))
         return list(map(read, jaxpr.outvars))
 
-    def _results(self, equation: Any, args: tuple[Node, ...]) -> list[Node]:
+    def _results(self, equation: JaxprEqn, args: tuple[Node, ...]) -> list[Node]:
         primitive = equation.primitive
         params = equation.params
         avals: list[Any] = [variable.aval for variable in equation.outvars]
@@ -101,7 +102,7 @@ class Graph:
         ]
 
 
-def bind(primitive: Any, params: Mapping[str, Any], *values: Any) -> Any:
+def bind(primitive: Primitive, params: Mapping[str, object], *values: ArrayLike) -> jax.Array | Sequence[jax.Array]:
     prepared = primitive.get_bind_params(params)
     # Some releases of JAX pass inner functions by position.
     functions, options = prepared if isinstance(prepared, tuple) else ((), prepared)
@@ -145,7 +146,7 @@ def terms(node: Node, whole: Container[Node] = ()) -> list[Term]:
     return found
 
 
-def evaluate(roots: Sequence[Node], given: Mapping[Node, Any]) -> list[Any]:
+def evaluate(roots: Sequence[Node], given: Mapping[Node, ArrayLike]) -> list[ArrayLike]:
     values = dict(given)
     for node in in_order(roots):
         if node not in values:

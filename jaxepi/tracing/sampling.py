@@ -11,8 +11,9 @@ import numpy as np
 from jaxepi.tracing.graph import Node
 
 _SHARE_ABOVE_ONE = 0.25
+_BELOW_ONE = (0.1, 0.9)  # the range of a stand-in: clear of 0 and 1, where terms vanish
 _SAME_NAME = "abs ceil cos cosh exp exp2 expm1 floor log log1p mod sign sin sinh sqrt cbrt square tan tanh"
-ELEMENTWISE: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in _SAME_NAME.split()} | {
+ELEMENTWISE: dict[str, Callable[..., np.ndarray]] = {name: getattr(np, name) for name in _SAME_NAME.split()} | {
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
@@ -40,7 +41,7 @@ def stand_in(node: Node, count: int, seed: int) -> np.ndarray:
     """Unrelated values, mostly below 1, so that roots and powers of 1 - p and of 1 - 1/N are often defined."""
     random = np.random.default_rng(seed)
     shape = (*node.shape, count)
-    below = random.uniform(0.1, 0.9, shape)
+    below = random.uniform(*_BELOW_ONE, shape)
     return np.where(random.random(shape) < _SHARE_ABOVE_ONE, 1 / below, below).astype(node.dtype)
 
 

@@ -12,6 +12,7 @@ from jaxepi import JaxepiError, kernels
 from jaxepi.core.model import definition_of
 from jaxepi.formats.typeset import equation_lines
 from jaxepi.formats.xppaut import parse_xppaut
+from jaxepi.system.schemes import discretise
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -194,7 +195,8 @@ def test_a_folded_state_has_xppauts_orbit(text, values):
 def test_an_angle_ends_in_a_plain_mod(text, has_flow):
     model = load(f"{text};par a=2")
     definition = definition_of(model)
-    traced = jax.make_jaxpr(definition.function)((0.5,), dict(model.params))
+    step = discretise(definition.equations, definition.flow) if definition.flow else definition.equations
+    traced = jax.make_jaxpr(step)((0.5,), dict(model.params))
     assert traced.eqns[-1].params["name"] == "remainder"
     assert (definition.flow is not None) == has_flow
 

@@ -66,7 +66,7 @@ def _run(node: Node, known: Mapping[str, _Result], line: int, reached: bool = Tr
 def _call(function: str, *arguments: _Result) -> _Result:
     return _Result(
         Call(function, tuple(argument.node for argument in arguments)),
-        apply(function, [argument.value for argument in arguments]),
+        float(apply(function, [argument.value for argument in arguments])),
         any(argument.varies for argument in arguments),
         frozenset().union(*(argument.surprises for argument in arguments)),
     )

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxepi.core.errors import shorten
 from jaxepi.core.model import Function, State
@@ -37,7 +37,7 @@ class FoldedStep:
     step: Function
     fold: Fold
 
-    def __call__(self, x: State, params: Mapping[str, Array]) -> list[Any]:
+    def __call__(self, x: State, params: Mapping[str, Array]) -> list[ArrayLike]:
         moved = self.step(x, params)
         return [jnp.mod(y, self.fold.period) if row in self.fold.rows else y for row, y in enumerate(moved)]
 
