@@ -75,7 +75,9 @@ class Contents:
         """The share of the computed cells in each regime."""
         regime = self["regime"]
         counts = np.zeros(len(Regime))
-        rows = self.tiling.tile[0] * max(1, _SLAB * self.shape[0] // (math.prod(self.shape) * self.tiling.tile[0]))
+        tile_rows = self.tiling.tile[0]
+        band_cells = tile_rows * math.prod(self.shape[1:])
+        rows = tile_rows * max(1, _SLAB // band_cells)
         for first in range(0, self.shape[0], rows):
             slab = regime[first : first + rows]
             counts += [np.count_nonzero(slab == value) for value in Regime]

@@ -38,7 +38,7 @@ def read_curves(file: h5py.File) -> Skeleton:
     def curve(stored: h5py.Group) -> Curve:
         criticality, kind = (tuple(classes[k] for k in stored[name][...]) for name, classes in _CLASSES.items())
         params = dict(zip(map(str, file.attrs["axes"]), stored["params"][...]))
-        (first, last) = stored.attrs["ends"]
+        first, last = stored.attrs["ends"]
         sink = stored["borders_sink"][...] > 0
         coefficient = stored["coefficient"][...]
         return Curve(

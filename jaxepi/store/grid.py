@@ -11,6 +11,8 @@ import numpy as np
 
 Box = tuple[slice, ...]
 
+_PIECES_PER_EXTRA_CUT = 16  # an axis gains pieces in proportion to those it has, so a huge grid takes few rounds
+
 
 @dataclass(frozen=True)
 class Tiling:
@@ -23,7 +25,7 @@ class Tiling:
         pieces = [1] * len(shape)
         while math.prod(tile := [-(-n // k) for n, k in zip(shape, pieces)]) > most_cells:
             longest = int(np.argmax(tile))
-            pieces[longest] += 1 + pieces[longest] // 16
+            pieces[longest] += 1 + pieces[longest] // _PIECES_PER_EXTRA_CUT
         return cls(shape, tuple(tile))
 
     @property

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from jaxepi.core.errors import JaxepiError
 from jaxepi.core.layers import LAYERS
@@ -42,7 +43,7 @@ class Layer(np.lib.mixins.NDArrayOperatorsMixin):
         gap = keys.index(Ellipsis) if Ellipsis in keys else len(keys)
         keys[gap : gap + 1] = [slice(None)] * (self.ndim - sum(k is not Ellipsis for k in keys))
         box = []
-        finish = []
+        finish: list[slice | int] = []
         for k, length in zip(keys, self.shape):
             if isinstance(k, slice):
                 picked = range(length)[k]
@@ -50,15 +51,16 @@ class Layer(np.lib.mixins.NDArrayOperatorsMixin):
                 picked = picked if picked.step > 0 else picked[::-1]
             else:
                 picked = range(operator.index(k) % length, length)[:1]
-                finish.append(0)  # type: ignore[arg-type]
+                finish.append(0)
             box.append(slice(picked[0], picked[-1] + 1, picked.step) if picked else slice(0, 0, 1))
         shape = box_shape(tuple(box))
-        return (self._read(self.name, tuple(box)) if all(shape) else np.empty(shape, self.dtype))[tuple(finish)]
+        window = self._read(self.name, tuple(box)) if all(shape) else np.empty(shape, self.dtype)
+        return window[tuple(finish)]
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self[...], dtype)
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: object) -> Any:
         return getattr(ufunc, method)(*(item[...] if isinstance(item, Layer) else item for item in inputs), **options)
 
     def __getattr__(self, name: str) -> Any:

@@ -23,6 +23,8 @@ from jaxepi.store.curves import write_curves
 from jaxepi.store.grid import Tiling
 from jaxepi.store.recipe import Recipe
 
+_SPARE_BYTES = 2**20  # beyond the tiles, for the index of their chunks and for the curves
+
 
 class Parts:
     def __init__(self, out: Path) -> None:
@@ -106,7 +108,7 @@ class Parts:
     def assemble(self, recipe: Recipe, tiling: Tiling, skeleton: Skeleton | None) -> None:
         """Join the tiles into the atlas, which replaces any older one only once it is whole."""
         whole = self.folder / "atlas.tmp"
-        room = sum(path.stat().st_size for path in self.folder.iterdir()) + 2**20
+        room = sum(path.stat().st_size for path in self.folder.iterdir()) + _SPARE_BYTES
         try:
             _reserve(whole, room)
             with h5py.File(whole, "w", locking=False) as file:

@@ -31,7 +31,7 @@ class Recipe:
     def shape(self) -> tuple[int, ...]:
         return tuple(len(values) for values in self.axes.values())
 
-    def _essentials(self) -> dict[str, Any]:
+    def _essentials(self) -> dict[str, object]:
         """What decides the arrays. The device and the text's comments do not."""
         return {
             "axes": [(name, hashlib.sha256(values.tobytes()).hexdigest()) for name, values in self.axes.items()],

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import jaxepi
 from jaxepi import JaxepiError
+from jaxepi.core.layers import LAYERS
 from jaxepi.store import lazy
 from jaxepi.store.parts import Parts
 from jaxepi.sweep import plan
@@ -94,6 +95,17 @@ def test_axes_named_like_layers(tmp_path):
     )
     assert atlas.axes["r0"].tolist() == [0.5, 1] and atlas["equilibrium"][1, 0, 0, 0] == 2
     assert atlas.to_xarray()["equilibrium"].dims == ("r0_axis_axis", "state_axis", "r0_axis", "state")
+
+
+def test_a_new_layer_renames_no_axis_of_an_atlas_that_lacks_it(tmp_path, monkeypatch):
+    model = text_model({"x": "x/2 + growth"}, {"x": 1}, {"growth": 1})
+    older = jaxepi.atlas(model, {"growth": [1, 2]}, layers=["equilibrium"], out=tmp_path / "older.h5")
+    monkeypatch.setitem(LAYERS, "growth", LAYERS["spectral_radius"])
+    newer = jaxepi.atlas(model, {"growth": [1, 2]}, layers=["equilibrium"], out=tmp_path / "newer.h5")
+    for path in (older.path, newer.path):
+        assert jaxepi.open_atlas(path).to_xarray()["equilibrium"].dims == ("growth", "state")
+        with h5py.File(path) as file:
+            assert list(file.attrs["dimensions"]) == ["growth"]
 
 
 indices = st.one_of(st.integers(-2, 1), st.slices(23))
