@@ -20,7 +20,7 @@ from jaxepi.core.tolerances import NEARLY_CRITICAL
 from jaxepi.plot import style
 from jaxepi.results.skeleton import Curve, Point, Skeleton
 
-EVERY_PERIOD = 1024  # no longer cycle is followed
+EVERY_PERIOD = 1024  # steps; longer than any cycle that is followed
 _MOST_LABELS = 16  # more would bury the curves
 # As shares of the axes.
 _LABEL_ROOM = (0.1, 0.045)  # that a label takes, across and up

@@ -142,7 +142,7 @@ def test_a_stored_atlas_is_recomputed_and_bad_values_get_a_message(explore, page
     explorer.changing(lambda: explorer.choose("across", "β"), "stored")
     assert list(explorer.view) == ["beta", "delta"]
     assert number(explorer.hover(beta=1.1, delta=2.5)["r0"]) == pytest.approx(stored["r0"][4, 15], rel=1e-5)
-    # A quiet window, because a view of a stored atlas has the full 500 by 500 cells.
+    # A quiet viewport, because a view of a stored atlas has the full 500 by 500 cells.
     explorer.changing(lambda: explorer.type("up-range", "0.9:1"))
     expect(explorer.status).to_contain_text("500 × 500")
     assert explorer.download("model", tmp_path).read_text(encoding="utf-8") == hostile_file.read_text(encoding="utf-8")

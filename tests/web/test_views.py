@@ -19,7 +19,7 @@ from jaxepi.web.explorer.inspector import Inspector
 from jaxepi.web.explorer.painting import layer_choices, paint
 from jaxepi.web.explorer.pictures import Computation, pictures
 from jaxepi.web.explorer.subject import of_atlas, of_model
-from jaxepi.web.explorer.window import Span
+from jaxepi.web.explorer.viewport import Span
 from jaxepi.web.explorer.worker import Worker
 from tests.maps import LINE
 
@@ -51,7 +51,7 @@ def test_pictures_go_from_coarse_to_sharp_and_a_draft_claims_no_chaos():
     assert "chaotic" in readout.describe(complete, cell, "regime")
     proven = np.isin(draft.atlas["regime"], (Regime.fixed_point, Regime.periodic, Regime.diverged))
     assert proven.any() and (draft.atlas["period"] == complete.atlas["period"])[proven].all()
-    # Another layer of the same window is not computed again.
+    # Another layer of the same viewport is not computed again.
     assert [p.atlas["r0"] is complete.atlas["r0"] for p in pictures(computation, "r0", threading.Event())] == [True]
     for layer, _ in layer_choices(subject):
         assert paint(complete, layer).legend and "nan" not in readout.describe(complete, cell, layer)
@@ -136,8 +136,8 @@ def test_a_slice_of_a_stored_cube_with_uneven_and_descending_axes(tmp_path):
     cube = store_whole(frozen(jaxepi.atlas(SIS, axes, layers=["lyapunov"])), tmp_path / "cube.h5")
     subject = of_atlas(cube, {})
     spans = subject.span("beta", subject.home, 500), subject.home.spans[0]
-    window = replace(subject.home, spans=spans, values=subject.home.values | {"I": 0.1})
-    (picture,) = pictures(Computation(subject, window), "lyapunov", threading.Event())
+    viewport = replace(subject.home, spans=spans, values=subject.home.values | {"I": 0.1})
+    (picture,) = pictures(Computation(subject, viewport), "lyapunov", threading.Event())
     np.testing.assert_array_equal(picture.atlas["lyapunov"], cube["lyapunov"][::-1, 1].transpose(1, 0, 2))
     assert readout.cell_at(picture, 1.13, 0.94) == (2, 1) and readout.cell_at(picture, 1.5, 1) is None
     # Each cell is as wide on the screen as on its axis: the first runs from 0.975 to 1.025 of 0.975 to 1.275.

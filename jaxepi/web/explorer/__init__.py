@@ -1,1 +1,1 @@
-"""An atlas that is computed again for whatever window the browser shows."""
+"""An atlas that is computed again for whatever viewport the browser shows."""

@@ -16,7 +16,7 @@ from jaxepi.plot.curves import borders_feasible_sink
 from jaxepi.results.skeleton import Skeleton
 from jaxepi.web.explorer import look
 from jaxepi.web.explorer.painting import Painting
-from jaxepi.web.explorer.window import Window
+from jaxepi.web.explorer.viewport import Viewport
 
 
 def source(name: str, *columns: str) -> ColumnDataSource:
@@ -57,29 +57,29 @@ class Canvas:
         for colour, width in (("white", 4.5), (palette.INK, 2)):
             plot.scatter("x", "y", source=self.marker, size=14, fill_color=None, line_color=colour, line_width=width)
 
-    def frame(self, window: Window, home: bool) -> None:
-        """Move to the window; with `home`, the reset tool comes back here."""
-        for span, ends in zip(window.spans, (self.plot.x_range, self.plot.y_range)):
+    def frame(self, viewport: Viewport, home: bool) -> None:
+        """Move to the viewport; with `home`, the reset tool comes back here."""
+        for span, ends in zip(viewport.spans, (self.plot.x_range, self.plot.y_range)):
             first, last = span.places
             ends.update(start=first, end=last, **{"reset_start": first, "reset_end": last} if home else {})
 
-    def name_axes(self, window: Window) -> None:
-        for span, axis in zip(window.spans, self.plot.axis):
+    def name_axes(self, viewport: Viewport) -> None:
+        for span, axis in zip(viewport.spans, self.plot.axis):
             look.name_axis(axis, span)
 
     def show(self, painting: Painting) -> None:
         self.image.data = dict(painting.image)
         self.labels.data = dict(painting.labels)
 
-    def mark(self, window: Window, at: Mapping[str, float]) -> None:
-        self.marker.data = {key: [float(span.place(at[span.name]))] for key, span in zip("xy", window.spans)}
+    def mark(self, viewport: Viewport, at: Mapping[str, float]) -> None:
+        self.marker.data = {key: [float(span.place(at[span.name]))] for key, span in zip("xy", viewport.spans)}
 
-    def overlay(self, window: Window, skeleton: Skeleton) -> str:
+    def overlay(self, viewport: Viewport, skeleton: Skeleton) -> str:
         """Draw where a feasible sink loses stability, as the library's figures do. Returns the legend."""
         lines: list[tuple[np.ndarray, np.ndarray, str, str, float]] = []
         keys = {}
         for curve in skeleton.curves:
-            x, y = (span.place(curve.params[span.name]) for span in window.spans)
+            x, y = (span.place(curve.params[span.name]) for span in viewport.spans)
             main = curve.borders_sink & np.array([kind != "infeasible" for kind in curve.kind])
             subcritical = np.array([verdict == "subcritical" for verdict in curve.criticality])
             looks = list(zip(main[1:] & main[:-1], subcritical[1:] | subcritical[:-1]))
@@ -96,7 +96,7 @@ class Canvas:
             key: [line[k] for line in lines] for k, key in enumerate(("xs", "ys", "colour", "dash", "width"))
         }
         points = [p for p in skeleton.points if borders_feasible_sink(p)]
-        places = {key: [float(s.place(p.params[s.name])) for p in points] for key, s in zip("xy", window.spans)}
+        places = {key: [float(s.place(p.params[s.name])) for p in points] for key, s in zip("xy", viewport.spans)}
         self.points.data = {**places, "text": [POINT_TYPES[p.type].code for p in points]}
         legend = (f'<span class="key"><i style="border-top:{line}"></i>{name}</span>' for name, line in keys.items())
         return "".join(legend) or '<span class="key soft">no curve in this view</span>'

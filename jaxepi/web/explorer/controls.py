@@ -1,4 +1,4 @@
-"""The widgets. They hold no state of their own: `display` writes the window into them."""
+"""The widgets. They hold no state of their own: `display` writes the viewport into them."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from jaxepi.core.layers import LAYERS, Source, layer_name
 from jaxepi.web.explorer import look
 from jaxepi.web.explorer.painting import layer_choices
 from jaxepi.web.explorer.subject import Subject
-from jaxepi.web.explorer.window import Window
+from jaxepi.web.explorer.viewport import Viewport
 from jaxepi.web.markup import label
 from jaxepi.web.provenance import exact
 
@@ -104,12 +104,12 @@ class Controls:
             sizing_mode="stretch_width",
         )
 
-    def display(self, window: Window, command: str) -> None:
-        for span, axis, text in zip(window.spans, self.axes, self.ranges):
+    def display(self, viewport: Viewport, command: str) -> None:
+        for span, axis, text in zip(viewport.spans, self.axes, self.ranges):
             axis.value = span.name
             text.value = span.text
         for name, widget in self.values.items():
-            swept = name in window.names
-            widget.update(value="axis" if swept else exact(window.values[name]))
+            swept = name in viewport.names
+            widget.update(value="axis" if swept else exact(viewport.values[name]))
             widget.disabled = swept or name not in self._movable
         self.command.update(text=f'<code id="command">{escape(command)}</code>', tags=[command])

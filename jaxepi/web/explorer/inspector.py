@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from bokeh.models import Range1d, Title
+from bokeh.models import Range1d
 from bokeh.models.annotations.geometry import Span
+from bokeh.models.annotations.labels import Title
 from bokeh.models.annotations.legends import Legend, LegendItem
 from bokeh.models.renderers.renderer import Renderer
 from bokeh.plotting import figure
@@ -135,7 +136,7 @@ class Inspector:
         assert isinstance(title, Title)
         title.text = "Multipliers (▲ beyond)" if far.any() else "Multipliers"
 
-        span = point.window.spans[0]
+        span = point.viewport.spans[0]
         (state, image, low, high, gaps) = point.diagram
         first, last = span.places
         self.image.data = {"image": [image], "x": [first], "y": [low], "dw": [last - first], "dh": [high - low]}

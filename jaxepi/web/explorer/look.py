@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from bokeh.models import Axis, BasicTicker, FixedTicker, Title
+from bokeh.models import Axis, BasicTicker, FixedTicker
+from bokeh.models.annotations.labels import Title
 from bokeh.models.widgets.markups import Div
 from bokeh.plotting import figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from jaxepi.web.explorer.window import Span
+from jaxepi.web.explorer.viewport import Span
 from jaxepi.web.markup import label
 
 FONT = 'system-ui, "Segoe UI", "Liberation Sans", sans-serif'

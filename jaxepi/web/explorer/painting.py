@@ -89,8 +89,8 @@ def _period_labels(picture: Picture, view: View, layer: LayerSpec) -> dict[str, 
         ax = Figure().add_subplot()
         label_periods(ax, view)
         texts = list(ax.texts)
-    x, y = ([float(s.place(t.get_position()[k])) for t in texts] for k, s in enumerate(picture.window.spans))
-    y = y if picture.window.names[1] else [0.5] * len(y)
+    x, y = ([float(s.place(t.get_position()[k])) for t in texts] for k, s in enumerate(picture.viewport.spans))
+    y = y if picture.viewport.names[1] else [0.5] * len(y)
     return {"x": x, "y": y, "text": [t.get_text() for t in texts]}
 
 
@@ -103,7 +103,7 @@ def paint(picture: Picture, choice: str) -> Painting:
     negative = view.negative() & layer.measures_attractor
     (i, x, dw), (j, y, dh) = (
         _pixels(span.place(values), _HATCHED_PIXELS if negative.any() else 1)
-        for span, values in zip(picture.window.spans, view.axes.values())
+        for span, values in zip(picture.viewport.spans, view.axes.values())
     )
     colours = cell_colours(view, shown)[np.ix_(i, j)]
     legend = _legend(view, shown)

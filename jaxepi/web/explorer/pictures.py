@@ -1,4 +1,4 @@
-"""The cells of a window, coarse first and then sharp; or cut from a stored atlas."""
+"""The cells of a viewport, coarse first and then sharp; or cut from a stored atlas."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from jaxepi.sweep import run
 from jaxepi.sweep.devices import tile_cells
 from jaxepi.sweep.plan import Resources, make_plan
 from jaxepi.web.explorer.subject import NO_AXIS, Subject
-from jaxepi.web.explorer.window import Span, Window
+from jaxepi.web.explorer.viewport import Span, Viewport
 
 _COARSE_SIDE = 100
 _STORED_SIDE = 1000
@@ -55,7 +55,7 @@ def _guessed(atlas: Contents) -> Contents:
 class Picture(NamedTuple):
     """`stage` is "coarse", "draft", "sharp" (one half of the layers), "complete" or "stored". Axes ascend."""
 
-    window: Window
+    viewport: Viewport
     atlas: Contents
     stage: str
     missing: np.ndarray | None = None
@@ -66,11 +66,11 @@ class Picture(NamedTuple):
 
 
 class Computation:
-    """One window's layers. Orbits and equilibria are two halves, of which the one on show is computed first."""
+    """One viewport's layers. Orbits and equilibria are two halves, of which the one on show is computed first."""
 
-    def __init__(self, subject: Subject, window: Window) -> None:
+    def __init__(self, subject: Subject, viewport: Viewport) -> None:
         self.subject = subject
-        self.window = window
+        self.viewport = viewport
         self._halves: dict[bool, Contents] = {}
         self._locks = {True: threading.Lock(), False: threading.Lock()}
 
@@ -78,8 +78,8 @@ class Computation:
         subject = self.subject
         assert subject.model is not None
         layers = [name for name in subject.computable if _of_orbits(name) == orbits]
-        model = subject.model.set(self.window.values)
-        axes = self.window.axes(side)
+        model = subject.model.set(self.viewport.values)
+        axes = self.viewport.axes(side)
         plan = make_plan(model, axes, layers, budget, subject.precision, Resources(cancel=cancel))
         # Every tile pays for its rounds on the host. So the coarse picture is one tile, and a sharp one a few a thread.
         size = tile_cells(max(3 * plan.cells, 8 * len(plan.targets) * _COARSE_SIDE**2), plan.targets, len(model.state))
@@ -92,7 +92,7 @@ class Computation:
             return self._halves[orbits]
 
     def complete(self, cancel: threading.Event) -> Contents:
-        """The atlas that the window's command makes."""
+        """The atlas that the viewport's command makes."""
         first = self._half(True, cancel)
         second = self._half(False, cancel)
         recipe = replace(first.recipe, layers=self.subject.computable)
@@ -100,37 +100,37 @@ class Computation:
 
     def pictures(self, layer: str, cancel: threading.Event) -> Iterator[Picture]:
         orbits = _of_orbits(layer)
-        window = self.window
+        viewport = self.viewport
         if orbits not in self._halves:
             coarse = _guessed(self._compute(orbits, _Draft(), cancel, _COARSE_SIDE))
-            yield Picture(window, coarse, "coarse")
+            yield Picture(viewport, coarse, "coarse")
             unproven = 1 - np.isin(coarse["regime"], PROVEN).mean() if orbits else 0
-            larger = any(span.cells > _COARSE_SIDE for span in window.spans)
+            larger = any(span.cells > _COARSE_SIDE for span in viewport.spans)
             if larger and unproven > _WORTH_A_DRAFT and self.subject.budget.adaptive:
-                yield Picture(window, _guessed(self._compute(orbits, _Draft(), cancel)), "draft")
+                yield Picture(viewport, _guessed(self._compute(orbits, _Draft(), cancel)), "draft")
         if len(self._halves) < 2:
-            yield Picture(window, self._half(orbits, cancel), "sharp")
-        yield Picture(window, self.complete(cancel), "complete")
+            yield Picture(viewport, self._half(orbits, cancel), "sharp")
+        yield Picture(viewport, self.complete(cancel), "complete")
 
 
-def in_stored_plane(subject: Subject, window: Window) -> bool:
+def in_stored_plane(subject: Subject, viewport: Viewport) -> bool:
     """Whether the stored atlas has cells for these axes and values."""
-    if (stored := subject.stored) is None or not all(name in stored.axes for name in filter(None, window.names)):
+    if (stored := subject.stored) is None or not all(name in stored.axes for name in filter(None, viewport.names)):
         return False
     own = {**stored.recipe.params, **stored.recipe.state}
     return all(
         value in stored.axes[name] if name in stored.axes else value == own[name]
-        for name, value in window.fixed.items()
+        for name, value in viewport.fixed.items()
     )
 
 
 def pictures(computation: Computation, layer: str, cancel: threading.Event) -> Iterator[Picture]:
     """Stored cells serve at home, which is then instant, and wherever nothing else can."""
     subject = computation.subject
-    window = computation.window
-    at_hand = subject.stored is not None and layer in subject.stored.layers and in_stored_plane(subject, window)
-    if subject.stored and at_hand and (subject.is_home(window) or layer not in subject.computable):
-        yield Picture(window, *_cut(subject.stored, window))
+    viewport = computation.viewport
+    at_hand = subject.stored is not None and layer in subject.stored.layers and in_stored_plane(subject, viewport)
+    if subject.stored and at_hand and (subject.is_home(viewport) or layer not in subject.computable):
+        yield Picture(viewport, *_cut(subject.stored, viewport))
     elif layer in subject.computable:
         yield from computation.pictures(layer, cancel)
     else:
@@ -151,24 +151,24 @@ def _enclosing(indices: np.ndarray) -> slice:
     return slice(low, int(indices.max()) + 1, int(np.gcd.reduce(indices - low)) or 1)
 
 
-def _cut(stored: Contents, window: Window) -> tuple[Contents, str, np.ndarray]:
-    spans = {span.name: span for span in window.spans}
+def _cut(stored: Contents, viewport: Viewport) -> tuple[Contents, str, np.ndarray]:
+    spans = {span.name: span for span in viewport.spans}
     names = list(stored.axes)
     chosen = {
-        name: _indices(values, spans[name]) if name in spans else np.flatnonzero(values == window.values[name])[:1]
+        name: _indices(values, spans[name]) if name in spans else np.flatnonzero(values == viewport.values[name])[:1]
         for name, values in stored.axes.items()
     }
     box = tuple(map(_enclosing, chosen.values()))
     within = np.ix_(*((indices - part.start) // part.step for indices, part in zip(chosen.values(), box)))
-    axes = {name: stored.axes[name][chosen[name]] if name else NO_AXIS.values(2) for name in window.names}
-    shown: Sequence[int] = [names.index(name) for name in window.names if name]
+    axes = {name: stored.axes[name][chosen[name]] if name else NO_AXIS.values(2) for name in viewport.names}
+    shown: Sequence[int] = [names.index(name) for name in viewport.names if name]
 
     def arranged(cells: np.ndarray) -> np.ndarray:
         parts = cells.shape[len(names) :]
         cells = np.moveaxis(cells[within], shown, range(len(shown)))
         return np.broadcast_to(cells.reshape(len(cells), -1, *parts), (*map(len, axes.values()), *parts))
 
-    params = {name: window.values[name] for name in stored.recipe.params}
+    params = {name: viewport.values[name] for name in stored.recipe.params}
     recipe = replace(stored.recipe, axes=axes, params=params)
     layers = {name: arranged(stored[name][box]) for name in stored.layers}
     return Contents(recipe, layers, Tiling(recipe.shape, recipe.shape)), "stored", ~arranged(stored.computed(box))

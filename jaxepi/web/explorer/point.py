@@ -25,7 +25,7 @@ from jaxepi.system.precision import float64_on_cpu
 from jaxepi.system.prepared import prepare
 from jaxepi.web.explorer import readout
 from jaxepi.web.explorer.subject import Subject
-from jaxepi.web.explorer.window import Window
+from jaxepi.web.explorer.viewport import Viewport
 from jaxepi.web.markup import equalities, numeral, symbol
 
 _STEPS = 4000
@@ -50,7 +50,7 @@ class Diagram(NamedTuple):
 
 
 class Point(NamedTuple):
-    window: Window
+    viewport: Viewport
     at: dict[str, float]
     analysis: Analysis
     states: np.ndarray
@@ -62,8 +62,8 @@ def _columns(model: Model, name: str, row: int, values: jax.Array, starts: jax.A
     return jax.vmap(lambda v, x: kernels.orbit(model.set({name: v}), x, steps=_KEPT - 1)[:, row])(values, starts)
 
 
-def _diagram(model: Model, window: Window) -> Diagram:
-    span = window.spans[0]
+def _diagram(model: Model, viewport: Viewport) -> Diagram:
+    span = viewport.spans[0]
     state = (*model.infected, *model.state)[0]
     values = span.values(_COLUMNS)
     row = list(model.state).index(state)
@@ -86,13 +86,13 @@ def _diagram(model: Model, window: Window) -> Diagram:
     return Diagram(state, image.view(np.uint32)[..., 0], low, high, gaps)
 
 
-def examine(subject: Subject, window: Window, at: Mapping[str, float], cancel: threading.Event) -> Point:
+def examine(subject: Subject, viewport: Viewport, at: Mapping[str, float], cancel: threading.Event) -> Point:
     assert subject.model is not None
-    model = subject.model.set({**window.values, **at})
+    model = subject.model.set({**viewport.values, **at})
     analysis = analyze(model)
     if cancel.is_set():
         raise Cancelled
-    return Point(window, dict(at), analysis, drawable(orbit(model, steps=_STEPS).states), _diagram(model, window))
+    return Point(viewport, dict(at), analysis, drawable(orbit(model, steps=_STEPS).states), _diagram(model, viewport))
 
 
 def describe(point: Point) -> str:
@@ -101,7 +101,7 @@ def describe(point: Point) -> str:
     flags = [flag for flag in ("negative", "disease_free", "trapped") if getattr(end, flag)]
     head = [
         readout.item(span.name, f"{symbol(span.name)} =", numeral(point.at[span.name], span.digits))
-        for span in point.window.spans
+        for span in point.viewport.spans
     ]
     facts = [] if np.isnan(end.lyapunov[0]) else [readout.exponents(end.lyapunov, end.trapped)]
     if end.rotation is not None:

@@ -21,7 +21,7 @@ _MOST_LISTED = 4  # numbers; more would not fit on the line
 def cell_at(picture: Picture, x: float, y: float) -> tuple[int, int] | None:
     i, j = (
         int(np.searchsorted(edges(span.place(values)), place)) - 1
-        for span, values, place in zip(picture.window.spans, picture.atlas.axes.values(), (x, y))
+        for span, values, place in zip(picture.viewport.spans, picture.atlas.axes.values(), (x, y))
     )
     return (i, j) if 0 <= i < picture.atlas.shape[0] and 0 <= j < picture.atlas.shape[1] else None
 
@@ -99,7 +99,7 @@ def _headlines(found: Mapping[str, np.ndarray]) -> dict[str, str]:
 
 
 def describe(picture: Picture, cell: tuple[int, int], choice: str) -> str:
-    spans = {span.name: span for span in picture.window.spans}
+    spans = {span.name: span for span in picture.viewport.spans}
     at = coordinates(picture, cell)
     parts = [item(name, f"{symbol(name)} =", numeral(value, spans[name].digits)) for name, value in at.items()]
     if picture.missing is not None and picture.missing[cell]:

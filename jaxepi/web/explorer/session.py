@@ -27,7 +27,7 @@ from jaxepi.web.explorer.painting import Painting, paint
 from jaxepi.web.explorer.pictures import Computation, Picture, pictures
 from jaxepi.web.explorer.point import examine
 from jaxepi.web.explorer.subject import Subject
-from jaxepi.web.explorer.window import Window, typed_number
+from jaxepi.web.explorer.viewport import Viewport, typed_number
 from jaxepi.web.explorer.worker import Task, Worker
 from jaxepi.web.provenance import file_stem
 
@@ -51,8 +51,8 @@ class Session:
     def __init__(self, subject: Subject, offer: Callable[[str, bytes], str], document: Document) -> None:
         self.subject = subject
         self.offer = offer
-        self.window = subject.home
-        self.computation = Computation(subject, self.window)
+        self.viewport = subject.home
+        self.computation = Computation(subject, self.viewport)
         self.canvas = Canvas()
         self.controls = Controls(subject)
         self.inspector = Inspector(subject)
@@ -86,8 +86,8 @@ class Session:
             panels += [self.inspector.text, *self.inspector.plots]
         for root in panels:
             document.add_root(root)
-        self.canvas.frame(self.window, home=True)
-        self.canvas.name_axes(self.window)
+        self.canvas.frame(self.viewport, home=True)
+        self.canvas.name_axes(self.viewport)
         self.draw("compiling" if subject.model else "waiting")
 
     def close(self) -> None:
@@ -129,7 +129,7 @@ class Session:
     def display(self) -> None:
         self.displaying = True
         try:
-            self.controls.display(self.window, self.subject.command(self.window, self.controls.curves.active))
+            self.controls.display(self.viewport, self.subject.command(self.viewport, self.controls.curves.active))
         finally:
             self.displaying = False
 
@@ -137,26 +137,26 @@ class Session:
 
     def zoom(self, event: events.RangesUpdate) -> None:
         ends = [math.nan if end is None else end for end in (event.x0, event.x1, event.y0, event.y1)]
-        self.go(self.window.moved(ends, self.subject.home))
+        self.go(self.viewport.moved(ends, self.subject.home))
 
     def choose_layer(self, layer: str) -> None:
         self.layer = choose(layer, self.controls.layers, "layer")
         self.draw("waiting")
 
     def choose_axis(self, k: int, name: str) -> None:
-        old = self.window.spans[k]
-        window = self.window
-        span = self.subject.span(choose(name, self.subject.movable, "axis"), window, old.cells)
-        if name == window.names[1 - k]:
-            window = window.with_span(1 - k, old)
-        self.go(window.with_span(k, span), frame=True)
+        old = self.viewport.spans[k]
+        viewport = self.viewport
+        span = self.subject.span(choose(name, self.subject.movable, "axis"), viewport, old.cells)
+        if name == viewport.names[1 - k]:
+            viewport = viewport.with_span(1 - k, old)
+        self.go(viewport.with_span(k, span), frame=True)
 
     def type_range(self, k: int, text: str) -> None:
-        span = self.window.spans[k].typed(text)
+        span = self.viewport.spans[k].typed(text)
         stored = self.subject.stored
         if span.log and stored and not self.subject.model and stored.axes[span.name].min() <= 0:
             raise JaxepiError(f"The stored values of {span.name} are not all positive, so it cannot be a log axis.")
-        self.go(self.window.with_span(k, span), frame=True)
+        self.go(self.viewport.with_span(k, span), frame=True)
 
     def type_value(self, name: str, text: str) -> None:
         choose(name, self.subject.movable, "value to set")
@@ -167,11 +167,11 @@ class Session:
         if self.subject.stored and not self.subject.model:
             grid = self.subject.stored.axes[name]
             value = float(grid[np.abs(grid - value).argmin()])
-        self.go(replace(self.window, values={**self.window.values, name: value}))
+        self.go(replace(self.viewport, values={**self.viewport.values, name: value}))
 
     def switch_curves(self, _: bool) -> None:
         self.forget_curves()
-        if self.picture is not None and self.picture.window == self.window and not self.picture.provisional:
+        if self.picture is not None and self.picture.viewport == self.viewport and not self.picture.provisional:
             self.trace()
 
     def hover(self, event: events.Event) -> None:
@@ -191,19 +191,19 @@ class Session:
 
     # The picture
 
-    def go(self, window: Window, frame: bool = False) -> None:
-        before = self.window
-        if window == before:
+    def go(self, viewport: Viewport, frame: bool = False) -> None:
+        before = self.viewport
+        if viewport == before:
             return
-        self.window = window
-        self.computation = Computation(self.subject, window)
+        self.viewport = viewport
+        self.computation = Computation(self.subject, viewport)
         self.traced = False
         self.tracer.drop()
-        new_axes = [(s.name, s.log) for s in window.spans] != [(s.name, s.log) for s in before.spans]
+        new_axes = [(s.name, s.log) for s in viewport.spans] != [(s.name, s.log) for s in before.spans]
         if frame:
-            self.canvas.frame(window, home=new_axes)
-        self.canvas.name_axes(window)
-        if not window.same_plane(before):
+            self.canvas.frame(viewport, home=new_axes)
+        self.canvas.name_axes(viewport)
+        if not viewport.same_plane(before):
             # The old picture may stay while it is replaced, but none of its numbers may be read.
             self.picture = None
             self.examined = False
@@ -214,7 +214,7 @@ class Session:
         if new_axes:
             self.clicked = None
             empty(self.canvas.image, self.canvas.labels, self.canvas.marker)
-        self.draw("compiling" if self.subject.model and set(window.names) != set(before.names) else "waiting")
+        self.draw("compiling" if self.subject.model and set(viewport.names) != set(before.names) else "waiting")
 
     def draw(self, stage: str) -> None:
         computation = self.computation
@@ -252,8 +252,8 @@ class Session:
         self.say(message)
 
     def report(self, stage: str, shape: tuple[int, ...] = ()) -> None:
-        shape = (shape[0], 1) if shape and not self.window.names[1] else shape
-        view = escape(" ".join(span.word for span in self.window.spans))
+        shape = (shape[0], 1) if shape and not self.viewport.names[1] else shape
+        view = escape(" ".join(span.word for span in self.viewport.spans))
         self.status.text = (
             f'<span id="status" data-stage="{stage}" data-view="{view}">{_STAGES[stage].format(*shape)}</span>'
         )
@@ -269,15 +269,15 @@ class Session:
     # The point, the curves and files
 
     def examine(self) -> None:
-        window = self.window
+        viewport = self.viewport
         self.examined = True
         if self.clicked is None:
-            own = {s.name: (s, window.values[s.name]) for s in window.spans}
+            own = {s.name: (s, viewport.values[s.name]) for s in viewport.spans}
             self.clicked = {name: v if s.low <= v <= s.high else float(s.values(3)[1]) for name, (s, v) in own.items()}
         at = self.clicked
-        self.canvas.mark(window, at)
+        self.canvas.mark(viewport, at)
         self.inspector.text.text = '<span class="soft">Examining the point…</span>'
-        self.examiner.start(lambda task: task.deliver(self.inspector.show, examine(self.subject, window, at, task)))
+        self.examiner.start(lambda task: task.deliver(self.inspector.show, examine(self.subject, viewport, at, task)))
 
     def not_examined(self, message: str) -> None:
         self.inspector.clear(escape(message))
@@ -291,14 +291,14 @@ class Session:
     def trace(self) -> None:
         if self.traced or not self.controls.curves.active:
             return
-        window = self.window
+        viewport = self.viewport
         self.traced = True
 
         def show(skeleton: Skeleton) -> None:
-            self.write_legend(curves=self.canvas.overlay(window, skeleton))
+            self.write_legend(curves=self.canvas.overlay(viewport, skeleton))
 
         self.write_legend(curves='<span class="key soft">tracing curves…</span>')
-        self.tracer.start(lambda task: task.deliver(show, saving.skeleton_of(self.subject, window)))
+        self.tracer.start(lambda task: task.deliver(show, saving.skeleton_of(self.subject, viewport)))
 
     def not_traced(self, message: str) -> None:
         self.controls.curves.active = False

@@ -21,7 +21,7 @@ from jaxepi.store.recipe import Recipe
 from jaxepi.sweep.plan import check_layers
 from jaxepi.system.prepared import prepare
 from jaxepi.web import provenance
-from jaxepi.web.explorer.window import LONGEST_SIDE, SIDE, Span, Window, around
+from jaxepi.web.explorer.viewport import LONGEST_SIDE, SIDE, Span, Viewport, around
 from jaxepi.web.provenance import changed, exact, file_stem
 
 # Stands in for the second axis of a stored line, which is drawn as a strip.
@@ -36,7 +36,7 @@ class Subject:
     """
 
     name: str
-    home: Window
+    home: Viewport
     states: tuple[str, ...]
     infected: tuple[str, ...]
     model: Model | None = None
@@ -62,19 +62,19 @@ class Subject:
         """The names that can be an axis, or be set."""
         return list(self.home.values if self.model or not self.stored else long_axes(self.stored))
 
-    def is_home(self, window: Window) -> bool:
-        return {*window.spans} == {*self.home.spans}
+    def is_home(self, viewport: Viewport) -> bool:
+        return {*viewport.spans} == {*self.home.spans}
 
-    def span(self, name: str, window: Window, cells: int) -> Span:
+    def span(self, name: str, viewport: Viewport, cells: int) -> Span:
         """Where to begin with an axis that has just been chosen."""
-        if own := next((span for span in (*window.spans, *self.home.spans) if span.name == name), None):
+        if own := next((span for span in (*viewport.spans, *self.home.spans) if span.name == name), None):
             return own
         if self.stored and name in long_axes(self.stored):
             return _span_of(name, self.stored.axes[name], SIDE)
-        return around(name, window.values[name], cells)
+        return around(name, viewport.values[name], cells)
 
-    def command(self, window: Window, curves: bool) -> str:
-        """What makes the atlas of this window again: a command, or a call if the model came from Python."""
+    def command(self, viewport: Viewport, curves: bool) -> str:
+        """What makes the atlas of this viewport again: a command, or a call if the model came from Python."""
         if self.model is None:
             return ""
         budget = self.budget
@@ -86,13 +86,13 @@ class Subject:
         if self.word is None:
             axes = ", ".join(
                 f"{s.name!r}: np.{'geom' if s.log else 'lin'}space({s.low!r}, {s.high!r}, {s.cells})"
-                for s in window.spans
+                for s in viewport.spans
             )
-            model = provenance.python_model(self.model.set(window.values))
+            model = provenance.python_model(self.model.set(viewport.values))
             with_curves = "curves=True, " if curves else ""
             return f"jaxepi.atlas({model}, {{{axes}}}, {with_curves}out={out!r})"
-        words = ["jaxepi", "atlas", self.word, *(span.word for span in window.spans)]
-        if values := changed(window.fixed, self.defaults):
+        words = ["jaxepi", "atlas", self.word, *(span.word for span in viewport.spans)]
+        if values := changed(viewport.fixed, self.defaults):
             words += ["--set", ",".join(f"{name}={exact(value)}" for name, value in values.items())]
         words += [word for key, value in options.items() for word in (f"--{key}", value)]
         if not budget.adaptive:
@@ -125,7 +125,7 @@ def of_model(model: Model, axes: Mapping[str, Values] | None, word: str | None, 
     if word is None and (own := provenance.built_in(model)):
         word = own.name
         defaults = values_of(own)
-    home = Window((spans[0], spans[1]), values_of(model))
+    home = Viewport((spans[0], spans[1]), values_of(model))
     return Subject(model.name, home, tuple(model.state), model.infected, model, word=word, defaults=defaults)
 
 
@@ -165,13 +165,13 @@ def of_atlas(atlas: Contents, values: Mapping[str, float]) -> Subject:
     if model is None:
         if values:
             raise JaxepiError(f"--set needs an atlas that can be computed again. {note}")
-        home = Window((spans[0], [*spans, NO_AXIS][1]), own)
+        home = Viewport((spans[0], [*spans, NO_AXIS][1]), own)
         return Subject(recipe.model, home, states, infected, None, atlas, f"This atlas cannot be recomputed. {note}")
     defaults = values_of(model)
     built_in = provenance.built_in(model)
     model = model.set(own).set(values)
     spare = (around(name, value) for name, value in values_of(model).items() if name not in shown)
-    home = Window((spans[0], spans[1] if len(spans) > 1 else next(spare, NO_AXIS)), values_of(model))
+    home = Viewport((spans[0], spans[1] if len(spans) > 1 else next(spare, NO_AXIS)), values_of(model))
     if NO_AXIS in home.spans:
         return Subject(recipe.model, home, states, infected, None, atlas, "Its model has nothing else to vary.")
     settings = recipe.settings

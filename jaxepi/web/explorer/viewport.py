@@ -117,7 +117,7 @@ def around(name: str, value: float, cells: int = SIDE) -> Span:
 
 
 @dataclass(frozen=True)
-class Window:
+class Viewport:
     """`values` has every parameter and initial value. Those of the two axes wait there until the axes change."""
 
     spans: tuple[Span, Span]
@@ -134,15 +134,15 @@ class Window:
     def axes(self, cells: int | None = None) -> dict[str, np.ndarray]:
         return {span.name: span.values(cells and min(cells, span.cells)) for span in self.spans}
 
-    def moved(self, ends: Sequence[float], home: Window) -> Window:
+    def moved(self, ends: Sequence[float], home: Viewport) -> Viewport:
         """To the plot's four limits. A reset must land on `home` exactly, whatever the rounding."""
         across, up = (span.moved(ends[2 * k], ends[2 * k + 1], home.spans[k]) for k, span in enumerate(self.spans))
         return replace(self, spans=(across, up))
 
-    def with_span(self, k: int, span: Span) -> Window:
+    def with_span(self, k: int, span: Span) -> Viewport:
         return replace(self, spans=(self.spans[0], span) if k else (span, self.spans[1]))
 
-    def same_plane(self, other: Window) -> bool:
+    def same_plane(self, other: Viewport) -> bool:
         """Whether only the ranges differ, so that what is drawn over the plot still holds."""
         scales = all((a.name, a.log) == (b.name, b.log) for a, b in zip(self.spans, other.spans))
         return scales and self.fixed == other.fixed
