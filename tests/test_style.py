@@ -62,7 +62,9 @@ def is_private(name):
 def private_names(tree):
     """Those that a module defines."""
     stored = (node for node in ast.walk(tree) if isinstance(getattr(node, "ctx", None), ast.Store))
-    defined = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef | ast.ClassDef))
+    defined = (
+        node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef)
+    )
     names = {getattr(node, "id", getattr(node, "attr", "")) for node in stored} | {node.name for node in defined}
     return set(filter(is_private, names))
 

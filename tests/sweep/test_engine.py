@@ -65,7 +65,7 @@ def test_a_model_that_xla_cannot_fuse_still_runs():
     def implicit(x, y, *, a=2.0):
         return jnp.linalg.solve(jnp.array([[a, 1.0], [0.0, 4.0]]), jnp.array([x, y]))
 
-    assert not prepare(implicit).program.fusable
+    assert not prepare(implicit).program.lowered_operations <= xla._FUSABLE
     atlas = jaxepi.atlas(implicit, {"a": [2.0, 8.0]}, layers=["lyapunov"], adaptive=False, transient=0, steps=301)
     np.testing.assert_allclose(atlas["lyapunov"], -np.log([[2, 4], [4, 8]]), atol=1e-5)
 

@@ -26,11 +26,33 @@ Explorable = Model | Atlas | str | os.PathLike[str]
 def explore(
     source: Explorable, axes: Mapping[str, Values] | None = None, *, port: int = 5006, browser: bool = True
 ) -> None:
-    """Serve the explorer on this machine's loopback address, until interrupted. It needs the extra `explore`.
+    """Serve the explorer on this machine's loopback address, until interrupted.
 
-    `source` is a model with two `axes`, as in {"delta": (2.4, 3.2), "beta": (0.95, 1.2)}; or an atlas, or the path of
-    one, with none. An axis given as more than two values sets the number of cells, and is logarithmic if they are.
-    `port=0` takes any free port. The address is printed, and opened in a browser unless `browser` is False.
+    Args:
+        source: A model, an atlas, or the path of either.
+        axes: With a model, two of them, as in {"delta": (2.4, 3.2), "beta": (0.95, 1.2)}. One that is given as more
+            than two values sets the number of cells, and is logarithmic if they are. An atlas brings its own.
+        port: 0 takes any free one.
+        browser: Open the address in a browser, besides printing it.
+
+    Returns:
+        None, once it is interrupted.
+
+    Method:
+        Each view is an `atlas`, computed coarsely first and then sharply. A click runs `analyze`.
+
+    Source:
+        The manual's page on the explorer.
+
+    Limits:
+        It needs the extra `explore`. An atlas of a Python model is shown but not recomputed, since stored code is never
+        run.
+
+    Example:
+        >>> axes = {"delta": (2.4, 3.2), "beta": (0.95, 1.2)}
+        >>> jaxepi.explore(jaxepi.models.sis_treatment, axes, port=0, browser=False)
+        The explorer is at http://...
+        Press Ctrl+C to stop it.
     """
     serve(open_subject(source, axes, {}), port, browser, lambda url: print(greeting(url), flush=True))
 

@@ -45,11 +45,30 @@ _POLICY = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script
 
 
 def report(model: Model, ranges: Mapping[str, tuple[float, float]], *, out: str | os.PathLike[str]) -> Path:
-    """Write the whole analysis to `out` as one self-contained HTML page, and return its path.
+    """Write the whole analysis as one self-contained HTML page.
 
-    The page has the equations, the equilibria and R0 at the model's values, and the bifurcations, regimes and control
-    range along the first of `ranges`, as in {"delta": (2.4, 3.2)}. A second range adds the atlas of the plane with
-    its curves. A file at `out` is replaced.
+    Args:
+        model: The model, with its values and its start.
+        ranges: The two ends for one parameter, as in {"delta": (2.4, 3.2)}. A second adds the atlas of the plane with
+            its curves.
+        out: The .html file. One that exists is replaced.
+
+    Returns:
+        The page's path.
+
+    Method:
+        The page has the equations, `analyze` at the model's values, and `scan`, an `atlas` and `control` along the
+        first range.
+
+    Source:
+        Those of the four functions.
+
+    Limits:
+        Those of the four functions too. The page repeats their notes.
+
+    Example:
+        >>> jaxepi.report(jaxepi.models.sis_treatment, {"delta": (2.4, 2.5)}, out="sis.html").name
+        'sis.html'
     """
     return write_report(model, ranges, out, None)
 
