@@ -125,7 +125,8 @@ def cell_colours(view: View, shown: Classes | Scalars) -> np.ndarray:
         scale = shown.colours(np.linspace(0, 1, _SHADES))
         palette = np.vstack([scale, to_rgba_array([key.colour for key in shown.gaps])])
         clipped = np.clip(np.nan_to_num(shown.values), shown.norm.vmin, shown.norm.vmax)
-        index = (np.asarray(shown.norm(clipped)) * (_SHADES - 1)).round().astype(np.uint16)
+        # In single precision a clipped value can lie just past the end, where a norm gives infinity.
+        index = (np.asarray(shown.norm(clipped)).clip(0, 1) * (_SHADES - 1)).round().astype(np.uint16)
         for k, cells in enumerate(shown.gaps.values(), _SHADES):
             index[cells] = k
     colours = (palette * 255).round().astype(np.uint8)[index]

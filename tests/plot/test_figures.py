@@ -7,8 +7,12 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 import jaxepi
+from jaxepi.analysis.atlases import contents_of
 from jaxepi.core import palette
 from jaxepi.core.names import latex
+from jaxepi.plot.atlas import cell_colours
+from jaxepi.plot.fields import field
+from jaxepi.plot.view import View
 from tests.maps import text_model
 
 SIS = jaxepi.models.sis_treatment
@@ -72,3 +76,10 @@ def test_names_are_typeset_and_other_text_stays_text():
     ]
     model = text_model({"x_": "x_/2"}, {"x_": 1}, name=r"$\broken{ <b>$")
     assert r"\$" in rendered(jaxepi.orbit(model, steps=5).plot()).get_suptitle()
+
+
+@pytest.mark.parametrize("highest", [1.2, 1.25, 1.3])
+def test_values_past_the_end_of_a_scale_have_the_colour_of_that_end(highest):
+    view = View(contents_of(jaxepi.atlas(SIS, {"beta": np.linspace(0.3, highest, 200)}, layers=["r0"])), {})
+    colours = cell_colours(view, field(view, "r0"))
+    assert (colours[-1] == colours[-2]).all() and colours[-1, 0] > colours[-1, 2]
