@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SAME_STATE = 1e-5  # relative distance within which a resting point is an equilibrium
-_DRAWN_STEPS = 3000
+_DRAWN_STEPS = 3000  # enough to fill an invariant curve
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -21,7 +21,7 @@ from jaxepi.results.attractor import Attractor
 
 # One cell can afford the long windows that settle it close to a bifurcation.
 _LEAST_STEPS = 2**15
-_LONGEST_WINDOW = 2**19
+_LONGEST_WINDOW = 2**19  # steps, as above
 _POINTS = 2**15  # on a curve or in chaos, for the rotation number
 _HINTS = 200  # of those, from which equilibria are sought
 _NEUTRAL = 1e-5  # an exponent that counts towards the dimension of a torus

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 _LONGEST = 1024  # period
 _FIRST_STARTS = 4096  # in the box; each later round has twice as many
-_ROUNDS = 7
+_ROUNDS = 7  # the last has a quarter of a million starts
 _BARREN_ROUNDS = 2  # in a row, that end the search
 _CROWDED = 4  # one start in so many crowds towards zero
 _TROUGH_DECADES = 4  # over which those spread
@@ -41,8 +41,8 @@ _MARGIN = 0.5  # of the usual box, as a share of the known range
 _POINT_MARGIN = 0.1  # where that range is a point, as a share of the largest state
 _ABSENT = 1e-13  # a state beside the largest: rounding
 _CONTINUUM = 20  # so many nonhyperbolic cycles are no coincidence
-_DRAWN_TRANSIENT = 500
-_DRAWN_STEPS = 20_000
+_DRAWN_TRANSIENT = 500  # steps of the orbit behind the cycles in a picture
+_DRAWN_STEPS = 20_000  # enough to fill a chaotic attractor
 
 
 @dataclass(frozen=True, eq=False, repr=False)

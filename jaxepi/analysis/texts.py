@@ -20,11 +20,11 @@ if TYPE_CHECKING:
     from jaxepi.analysis.scan import Scan
 
 _INFEASIBLE = "infeasible"
-_MOST_INFEASIBLE = 4
+_MOST_INFEASIBLE = 4  # lines; this and the next three keep a result to a screen or two
 _MOST_CYCLES = 30
 _MOST_CYCLES_IN_FULL = 6
 _MOST_POINTS = 32
-_BRIEF_DIGITS = 5
+_BRIEF_DIGITS = 5  # where several numbers share a line
 _FULL_DIGITS = 10  # of what was given, or located to that many
 
 

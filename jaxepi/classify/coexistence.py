@@ -16,14 +16,14 @@ from jaxepi.core.classes import Regime
 # How far the further starts scatter: in e-folds for an epidemic model, and else in sizes of the state.
 _BESIDE = 0.01
 _WIDER = 0.4  # with each start
-_WIDEST = 3
+_WIDEST = 3  # further out, nearly every start escapes
 _EMPTY_SIZE = 0.1  # of a state that is zero, as a share of the largest
 _HARDLY_ANY = 1e-6  # infection, as a share of the usual
 # By how much two sightings of one attractor may differ.
 _SAME_CYCLE = 1e-5  # as a share of the state
 _SAME_CURVE = 0.05  # as a share of the range, as are the next two
-_SAME_CHAOTIC_MEAN = 0.25
-_SAME_CHAOTIC_ENDS = 0.1
+_SAME_CHAOTIC_MEAN = 0.25  # a window's mean is noisy
+_SAME_CHAOTIC_ENDS = 0.1  # its ends less so
 _FLOOR_OF_START = 1e-6  # a state that has died out, as a share of its start
 _FLOOR_OF_OTHERS = 1e-9  # or of the largest state
 

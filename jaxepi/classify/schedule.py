@@ -11,7 +11,7 @@ LONGEST_PERIOD = 65535  # that the layer can hold
 _MOST_STEPS = 10**8  # that a user may ask for; counts are 32-bit integers
 # The rest are in steps too.
 _FIXED_TRANSIENT = 1000  # unless the user says otherwise
-_FIXED_STEPS = 2000
+_FIXED_STEPS = 2000  # likewise
 # Skip, window and search of the early rounds. They only catch what settles or escapes quickly, and mostly skip, which
 # costs a third as much.
 _EARLY = (64, 32, 4), (256, 64, 16), (512, 128, 64)
@@ -20,7 +20,7 @@ _CURVE_WINDOW = 1024  # the least in which weak locking shows
 _CHAOS_WINDOW = 4096  # the least in which a small exponent outgrows shear
 _CHAOS_CHANCES = 2  # rounds, since the first may end in probation
 _LEAST_SEARCH = 64  # so that every period up to this one is found
-_MOST_FIXED_SEARCH = 1024
+_MOST_FIXED_SEARCH = 1024  # so that fixed work stays close to what was asked for
 _WINDOWS_TO_A_SEARCH = 32  # a search is so many times shorter than its window, and so costs little
 _FIXED_WINDOWS_TO_A_SEARCH = 16  # longer, since there is only one
 

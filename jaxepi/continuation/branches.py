@@ -30,12 +30,12 @@ _UPRIGHT_NODES = 20  # the least that show it
 _PRIME_AT_BORDER = 1e-6  # the least distance between a cycle's points; a doubled cycle can be born at a border
 _PRIME = 1e-9  # the same elsewhere
 _ACROSS = 1e-3  # from a branch point to the first guess on the other branch
-_ACROSS_ITERATIONS = 20
+_ACROSS_ITERATIONS = 20  # Newton's method is slow beside a crossing
 _FLIP_OFFSETS = 3e-3, 3e-4, 3e-5, 3e-6  # from a flip to a guess at the doubled cycle, tried in turn
 _NEWBORN = 0.05  # how near 1 that cycle's multiplier must be
 _SPLIT = 10  # times less than the offset, its points may be apart
 _SAME_VALUE = 1e-6  # of the parameters, in two sightings of one solution
-_SAME_STATE = 1e-5
+_SAME_STATE = 1e-5  # looser, since near a fold the state moves as the parameter's square root
 
 
 class Event(NamedTuple):

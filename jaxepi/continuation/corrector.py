@@ -31,7 +31,7 @@ _LOCATED = 1e-13  # as a share of a step along the curve
 _OFFSETS = np.array([-2.5, -1.5, -0.5, 0.5, 1.5, 2.5])  # of the points, in spacings
 _FIRST_SPACING = 0.2  # as a share of a step along the curve
 _ZOOM = 5  # times, from pass to pass
-_PASSES = 3
+_PASSES = 3  # after which the spacing is at its least
 _LEAST_SPACING = 1e-3  # nearer to the crossing, rounding outgrows the error of interpolation
 _INTERPOLATED_ZERO = 1e-9  # a state
 # Whether a point is on a curve.

@@ -26,7 +26,7 @@ _MOST_UNSTABLE = 16  # branches from cycles that no start reaches
 _NEUTRAL = 3e-3  # an exponent within the error of a short window
 _NEARLY_ALL = 0.9  # a share of the cells
 _WARM_UP = Budget(256, 256, adaptive=False)  # any short run compiles the kernels
-_WARM_UP_CELLS = 16
+_WARM_UP_CELLS = 16  # and any number of cells
 
 
 class Line(NamedTuple):

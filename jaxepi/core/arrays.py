@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 Arr = TypeVar("Arr", "Array", np.ndarray)
 
 
-_UNEVENNESS = 0.3
+_UNEVENNESS = 0.3  # the most by which a factor differs from 1
 
 
 def uneven(count: int) -> np.ndarray:

@@ -17,7 +17,7 @@ from jax.typing import ArrayLike
 from jaxepi.core import names
 from jaxepi.core.errors import JaxepiError, shorten
 
-MOST_STATES = 64
+MOST_STATES = 64  # the stability layers grow as the cube
 
 # One scalar per state, or one array of lanes: each component stays contiguous, which is what vectorises.
 State = tuple[Array, ...]

@@ -14,7 +14,7 @@ from jaxepi.core.tolerances import FIXED_POWER, SOLVED_POWER
 from jaxepi.lanes.newton import DEFLATED, FREE, HELD, POSITIVE, Equations, Roots, find_roots, usual_sizes
 from jaxepi.system.faces import Face
 
-MOST_ROOTS = 64
+MOST_ROOTS = 64  # of a cell; more would be a continuum or a lattice
 _TRACE = 1e-6  # of infection, as a share of the largest state
 _MOST_LANES = 400_000  # of one search, which bounds its memory
 _FAR_POWER = -0.85  # of eps, times the model's numbers: further out, f(x) - x rounds to zero whatever f is
@@ -23,7 +23,7 @@ _FIXED_FACTORS = 0, 0.3, 3, 30, -1, -30  # times the usual sizes: the first star
 THOROUGH = 100  # starts, from which a search reaches further
 _NEAREST_DECADES = 0.5  # by which the first scattered start may differ from the usual sizes
 _FURTHEST_DECADES = 2  # and the last
-_THOROUGH_DECADES = 6
+_THOROUGH_DECADES = 6  # and the last of a thorough search
 
 HostRoots = Roots[np.ndarray]
 

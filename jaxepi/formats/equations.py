@@ -20,7 +20,7 @@ from jaxepi.formats.syntax import Node, names_in, walk
 if TYPE_CHECKING:
     from jaxepi.formats.evaluate import Numeric
 
-MOST_NODES = 20_000
+MOST_NODES = 20_000  # compiling more would take minutes
 _LONGEST_CIRCLE = 200  # characters of a circular definition that a message shows
 
 

@@ -12,7 +12,7 @@ from jaxepi.core.errors import shorten, suggest
 from jaxepi.formats.syntax import ARITY, COMPARISONS, OTHER_SPELLINGS, UNRESERVED, Call, Chain, Name, Node, Number
 from jaxepi.formats.tokens import Token, fail, tokenise
 
-MOST_NESTING = 50
+MOST_NESTING = 50  # levels, well within Python's limit on recursion
 _LONGEST_PRODUCT = 40  # characters; a longer unknown word is not tried as names run together
 _LONGEST_SHOWN = 20  # characters of a token in a message, which may quote two tokens twice
 _CLOSING = {"(": ")", "[": "]", "{": "}"}

@@ -21,7 +21,7 @@ _ON_AXIS = 1e-9  # a real part that is rounding, beside the largest entry of the
 _TRIAL_STEPS = np.geomspace(1e-2, 1e8, 400)  # times the step at which Euler's scheme fails
 # A step that is too short to move anything leaves a radius of 1, so the radius must pass 1 by more than rounding.
 _UNSTABLE = 1e-12
-_JUST_UNSTABLE = 1e-13
+_JUST_UNSTABLE = 1e-13  # the excess at which the critical step is placed
 _STEP_ERROR = 1e-13  # relative
 
 

@@ -22,7 +22,7 @@ from jaxepi.system.program import Program
 _TIE_DIGITS = 9  # to which two points of a cycle must agree in a state for the next state to decide
 _COARSE_HAIR = 1e-8  # in the place of HAIR, where curvature at that is rounding, as in I/(I + J) times their infections
 _SAME_CURVATURE = 1e-6  # relative, at two hairs
-_OTHER_HAIR = HAIR / 3
+_OTHER_HAIR = HAIR / 3  # its digits differ, so it is rounded differently
 
 
 Derivative = Literal["first", "second", "line"]

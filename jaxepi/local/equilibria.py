@@ -20,7 +20,7 @@ _SAME_SLOPE = 1e-9  # relative, at two hairs: the limit has been reached
 # The test for a continuum.
 _LEAST_UNIT = 0.1  # of a state, as a share of the largest
 _STEP_AWAY = 0.02  # in those units
-_MOST_CORRECTIONS = 12
+_MOST_CORRECTIONS = 12  # on a continuum they converge in a few
 _AT_REST = 1e-14  # in those units; beside a double root that is no continuum, the residual is far larger
 
 

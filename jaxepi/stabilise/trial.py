@@ -14,7 +14,7 @@ from jaxepi.results.design import Design
 from jaxepi.stabilise.designs import SETTLED, Aim
 
 _CHUNK = 20_000  # steps
-_MOST_CHUNKS = 50
+_MOST_CHUNKS = 50  # OGY control may wait long for a close pass
 _CALM = 2000  # steps at the end of a chunk, throughout which an orbit must be near the target
 _FURTHEST_BESIDE = 1e-3  # in units of the target's states
 _OF_BOUND = 0.02  # the share of its bound that the control may use there

@@ -20,11 +20,11 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 WIDEST = 2**19  # cells a call on a GPU; more would only delay an interruption
-_NARROWEST = 1024
+_NARROWEST = 1024  # fewer would leave most of a card idle
 _USUAL_MEMORY = 2**32  # bytes, of a GPU that does not say
 _MEMORY_SHARE = 4  # a call's arrays take one part in so many at most
 _BYTES = 512, 384, 64  # for a cell, for each of its states, and for each entry of its Jacobian
-_MOST_THREADS = 4096
+_MOST_THREADS = 4096  # more must be a slip
 _SMALLEST_TILE = 2048  # cells; fewer would leave late rounds nearly empty
 _TILE_NUMBERS = 3 * 65536  # cells times half their Jacobian's entries, which bounds a tile's memory
 _LEAST_NUMBERS = 3  # that a cell counts for

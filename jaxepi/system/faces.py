@@ -11,7 +11,7 @@ import numpy as np
 from jaxepi.system.program import Program
 
 States = frozenset[int]
-_MOST_FACES = 32
+_MOST_FACES = 32  # their number can double with each strain, and each costs a search
 
 
 class Face(NamedTuple):

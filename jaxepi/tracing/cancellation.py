@@ -25,7 +25,7 @@ from jaxepi.tracing.sampling import sample
 
 _ROUNDING = 64  # units in the last place that a short calculation may lose
 _POINTS = 16  # samples for each set of small quantities
-_MOST_SETS = 300
+_MOST_SETS = 300  # the samples' memory grows with them
 _HIGH_POWER = 16  # whole powers up to this one lose too little to mend
 _LOOP_BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
 
