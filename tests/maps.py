@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from jaxepi.formats.toml_model import parse_toml
-from jaxepi.sweep.measures import MEASURES, Tile
+from jaxepi.sweep.measures import MEASURES, Workings
 
 
 def text_model(equations, state, params=None, table="map", **top):
@@ -106,5 +106,5 @@ CLOSED_FORMS = {
 def stability_layers(batch):
     """In float64, which an atlas does not keep."""
     epidemic = ("r0", "endemic_count") if batch.infected else ()
-    tile = Tile(batch, ("equilibrium", "spectral_radius", "stability", *epidemic))
-    return {name: MEASURES[name](tile) for name in tile.layers}
+    cells = Workings(batch, ("equilibrium", "spectral_radius", "stability", *epidemic))
+    return {name: MEASURES[name](cells) for name in cells.layers}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxepi.analysis.attractor import find_fate
+from jaxepi.analysis.attractor import find_ending
 from jaxepi.analysis.orbit import orbit
 from jaxepi.analysis.texts import analysis_text
 from jaxepi.backends.batch import Batch
@@ -93,14 +93,14 @@ def analyze(model: Model, *, transient: int | None = None, steps: int | None = N
     with float64_on_cpu(), np.errstate(all="ignore"), ThreadPoolExecutor(1) as pool:
         # Compiles the search while the classifier compiles.
         pool.submit(survey, batch, QUICK_SURVEY)
-        fate = find_fate(model, batch, local, budget)
-        found = survey(batch, FULL_SURVEY, fate.hints)
+        ending = find_ending(model, batch, local, budget)
+        found = survey(batch, FULL_SURVEY, ending.hints)
         listed, notes = equilibria(local, found.roots)
-        attractor, doubts = _compared(fate.attractor, listed, local)
+        attractor, doubts = _compared(ending.attractor, listed, local)
         r0, r0_notes = checked_r0(local, found.threshold, listed) if found.threshold else (None, [])
     conserved = tuple({k: float(w) for k, w in zip(model.state, row) if w} for row in prepared.totals.weights)
     notes += [_conservation_note(model, weights) for weights in conserved] + _angle_notes(local) + r0_notes
-    notes += _doubt_notes(fate.doubt) + doubts
+    notes += _doubt_notes(ending.doubt) + doubts
     return Analysis(model, r0, tuple(listed), attractor, conserved, tuple(notes))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from jaxepi import kernels
 from jaxepi.backends.batch import Batch
 from jaxepi.classify.doubts import Doubt
-from jaxepi.classify.fates import whole_spectrum
+from jaxepi.classify.fates import kaplan_yorke, whole_spectrum
 from jaxepi.classify.rotation import rotation_number
 from jaxepi.classify.rounds import classify
 from jaxepi.classify.schedule import Budget
@@ -27,19 +27,13 @@ _HINTS = 200  # of those, from which equilibria are sought
 _NEUTRAL = 1e-5  # an exponent that counts towards the dimension of a torus
 
 
-class Fate(NamedTuple):
+class Ending(NamedTuple):
     attractor: Attractor
     doubt: Doubt
     hints: np.ndarray  # states on the attractor, as columns
 
 
-def kaplan_yorke(exponents: np.ndarray) -> float:
-    sums = np.cumsum(exponents)
-    whole = int((sums >= 0).sum())
-    return float(whole + sums[whole - 1] / -exponents[whole]) if 0 < whole < len(exponents) else float(whole)
-
-
-def find_fate(model: Model, batch: Batch, local: Local, budget: Budget) -> Fate:
+def find_ending(model: Model, batch: Batch, local: Local, budget: Budget) -> Ending:
     """Of a batch's only cell, which is that of `model`."""
     if budget.adaptive:
         budget = replace(budget, steps=budget.steps or _LEAST_STEPS, longest_window=_LONGEST_WINDOW)
@@ -74,4 +68,4 @@ def find_fate(model: Model, batch: Batch, local: Local, budget: Budget) -> Fate:
         disease_free=bool(fates.disease_free[0]),
         trapped=bool(fates.trapped[0]),
     )
-    return Fate(attractor, Doubt(fates.doubt[0]), np.nan_to_num(np.vstack([states[:_HINTS], fates.mean.T])).T)
+    return Ending(attractor, Doubt(fates.doubt[0]), np.nan_to_num(np.vstack([states[:_HINTS], fates.mean.T])).T)

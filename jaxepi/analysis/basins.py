@@ -12,14 +12,14 @@ import numpy as np
 from jaxepi.analysis.atlases import Atlas, contents_of
 from jaxepi.analysis.grouping import MOST_ATTRACTORS, group
 from jaxepi.backends.batch import Batch, put
-from jaxepi.classify.fates import Fates, whole_spectrum
+from jaxepi.classify.fates import Fates
 from jaxepi.classify.rounds import classify
 from jaxepi.classify.schedule import Budget
 from jaxepi.core.axes import Values, warn_of_pairs
 from jaxepi.core.classes import Regime
 from jaxepi.core.errors import JaxepiError
 from jaxepi.core.files import check_output
-from jaxepi.core.layers import LAYERS, ORBIT_LAYERS
+from jaxepi.core.layers import LAYERS, usual_orbit_layers
 from jaxepi.core.model import Model
 from jaxepi.core.printing import Printable, assignments, number, paragraphs, table, words
 from jaxepi.results.attractor import Basin
@@ -27,6 +27,7 @@ from jaxepi.store.contents import Contents
 from jaxepi.store.grid import columns
 from jaxepi.sweep import run
 from jaxepi.sweep.devices import run_local
+from jaxepi.sweep.measures import MEASURES, Workings
 from jaxepi.sweep.plan import Plan, make_plan
 from jaxepi.sweep.progress import progress_meter
 from jaxepi.system.precision import float64_on_cpu
@@ -111,7 +112,7 @@ def basins(
         >>> [item.regime for item in found.attractors], round(found.diverged_fraction, 2)
         (['fixed_point'], 0.33)
     """
-    plan = make_plan(model, axes, list(ORBIT_LAYERS), Budget())
+    plan = make_plan(model, axes, usual_orbit_layers(), Budget())
     if stray := plan.recipe.axes.keys() - model.state.keys():
         raise JaxepiError(
             f"'{min(stray)}' is a parameter, and basins are over initial values. For that, use atlas --starts."
@@ -127,7 +128,8 @@ def basins(
         labels, leaders, samples = group(model, batch, fates)
     counts = np.bincount(labels, minlength=len(leaders) + 1)[1:]
     order = np.argsort(-counts, kind="stable")
-    found = fates._asdict() | {"lyapunov": whole_spectrum(fates.lyapunov, len(batch.start))}
+    workings = Workings(batch, plan.recipe.layers, classified=fates)
+    found = {name: MEASURES[name](workings) for name in plan.recipe.layers}
     found["attractor"] = np.append(0, np.argsort(order) + 1)[labels]
     atlas = _contents(plan, found)
     if path:

@@ -54,3 +54,10 @@ def whole_spectrum(exponents: np.ndarray, states: int) -> np.ndarray:
         np.where(np.isnan(exponents[0]), np.nan, 0.0), (states - len(exponents), exponents.shape[1])
     )
     return -np.sort(-np.concatenate([exponents, zeros]), axis=0)
+
+
+def kaplan_yorke(exponents: np.ndarray) -> float:
+    """The dimension of a chaotic attractor. On a curve, rounding in the exponent 0 would decide it."""
+    sums = np.cumsum(exponents)
+    whole = int((sums >= 0).sum())
+    return float(whole + sums[whole - 1] / -exponents[whole]) if 0 < whole < len(exponents) else float(whole)

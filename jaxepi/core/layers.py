@@ -159,7 +159,10 @@ LAYERS = {
         menu="Basins of attraction",
     ),
 }
-ORBIT_LAYERS = tuple(name for name, layer in LAYERS.items() if layer.source is Source.orbit)
+
+
+def usual_orbit_layers() -> list[str]:
+    return [name for name, layer in LAYERS.items() if layer.source is Source.orbit and layer.usual]
 
 
 def layer_name(choice: str) -> str:

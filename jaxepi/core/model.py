@@ -179,12 +179,12 @@ def build_model(
         raise JaxepiError(f"A model needs from 1 to {MOST_STATES} states; this one has {len(state)}.")
     if both := state.keys() & params.keys():
         raise JaxepiError(f"'{min(both)}' is both a state and a parameter. Rename one of them.")
-    listed = [infected] if isinstance(infected, str) else infected
-    carriers = tuple(dict.fromkeys(names.resolve(name, state, "infected state") for name in listed))
-    if incidence is not None and not carriers:
+    given = [infected] if isinstance(infected, str) else infected
+    listed = tuple(dict.fromkeys(names.resolve(name, state, "infected state") for name in given))
+    if incidence is not None and not listed:
         raise JaxepiError("An incidence needs infected states. List them in `infected`.")
     return Model(
-        Definition(equations, tuple(state), tuple(params), about, carriers, incidence, flow),
+        Definition(equations, tuple(state), tuple(params), about, listed, incidence, flow),
         [checked_value(*item) for item in state.items()],
         [checked_value(*item) for item in params.items()],
     )

@@ -83,13 +83,13 @@ def model(
         new_cases = None
         if scheme is not None:
             flow = checked_flow(scheme, step, params)
-        carriers = [infected] if isinstance(infected, str) else list(infected)
+        listed = [infected] if isinstance(infected, str) else list(infected)
         if incidence is not None:
             wanted = inspect.signature(incidence).parameters
             takes_all = any(item.kind is item.VAR_KEYWORD for item in wanted.values())
-            new_cases = _adapt(incidence, "The incidence", carriers, [p for p in params if takes_all or p in wanted])
+            new_cases = _adapt(incidence, "The incidence", listed, [p for p in params if takes_all or p in wanted])
         start = {names.normalise(key): value for key, value in state.items()}
-        return build_model(equations, {key: start[key] for key in states}, params, about, carriers, new_cases, flow)
+        return build_model(equations, {key: start[key] for key in states}, params, about, listed, new_cases, flow)
 
     return decorate
 

@@ -13,7 +13,7 @@ from jaxepi.classify.schedule import Budget
 from jaxepi.core.layers import LAYERS
 from jaxepi.store import hdf5
 from jaxepi.store.grid import columns
-from jaxepi.sweep.measures import MEASURES, Tile
+from jaxepi.sweep.measures import MEASURES, Workings
 from jaxepi.system.prepared import Prepared
 
 Done = dict[str, np.ndarray] | hdf5.Chunks  # a finished tile
@@ -30,10 +30,10 @@ class Job:
 
     def __call__(self, index: int, axes: Mapping[str, np.ndarray], target: Target) -> Done:
         """Each layer as (rows, *tile), where the rows are the states or exponents; or its compressed chunks."""
-        tile = Tile(Batch.of(self.prepared, columns(axes), target), self.layers, self.budget, self.starts)
+        cells = Workings(Batch.of(self.prepared, columns(axes), target), self.layers, self.budget, self.starts)
         # Neighbouring tiles start at opposite ends, so that two threads compile different kernels at once.
         order = reversed(self.layers) if index % 2 else self.layers
-        found = {name: MEASURES[name](tile) for name in order}
+        found = {name: MEASURES[name](cells) for name in order}
         shape = tuple(map(len, axes.values()))
         with np.errstate(over="ignore"):
             layers = {name: found[name].astype(LAYERS[name].dtype).reshape(-1, *shape) for name in self.layers}

@@ -29,13 +29,14 @@ from jaxepi.equilibria.stability import (
 
 
 @dataclass(frozen=True)
-class Tile:
+class Workings:
     """A batch of cells, with what the `layers` share. Each part is computed when it is first asked for."""
 
     batch: Batch
     layers: tuple[str, ...]
     budget: Budget = field(default_factory=Budget)
     starts: int = 1
+    classified: Fates | None = None  # if that is already done
 
     @property
     def classifies(self) -> bool:
@@ -45,7 +46,7 @@ class Tile:
 
     @Once
     def fates(self) -> Fates:
-        return classify(self.batch, self.budget)
+        return self.classified or classify(self.batch, self.budget)
 
     @Once
     def threshold(self) -> Threshold:
@@ -62,30 +63,30 @@ class Tile:
         return choose_equilibrium(self.equilibria)
 
 
-def _lyapunov(tile: Tile) -> np.ndarray:
-    exponents = tile.fates.lyapunov if tile.classifies else exponents_only(tile.batch, tile.budget)
-    return whole_spectrum(exponents, len(tile.batch.start))
+def _lyapunov(cells: Workings) -> np.ndarray:
+    exponents = cells.fates.lyapunov if cells.classifies else exponents_only(cells.batch, cells.budget)
+    return whole_spectrum(exponents, len(cells.batch.start))
 
 
-def _attractor_count(tile: Tile) -> np.ndarray:
-    return count_attractors(tile.batch, tile.budget, tile.fates, tile.chosen.x, tile.starts)
+def _attractor_count(cells: Workings) -> np.ndarray:
+    return count_attractors(cells.batch, cells.budget, cells.fates, cells.chosen.x, cells.starts)
 
 
 # Each gives an array of the shape (cells,), or (states, cells) for a layer with a last axis.
-MEASURES: dict[str, Callable[[Tile], np.ndarray]] = {
-    "regime": lambda tile: tile.fates.regime,
-    "period": lambda tile: tile.fates.period,
+MEASURES: dict[str, Callable[[Workings], np.ndarray]] = {
+    "regime": lambda cells: cells.fates.regime,
+    "period": lambda cells: cells.fates.period,
     "lyapunov": _lyapunov,
-    "mean": lambda tile: tile.fates.mean,
-    "minimum": lambda tile: tile.fates.minimum,
-    "maximum": lambda tile: tile.fates.maximum,
-    "negative": lambda tile: tile.fates.negative,
-    "disease_free": lambda tile: tile.fates.disease_free,
-    "trapped": lambda tile: tile.fates.trapped,
-    "r0": lambda tile: tile.threshold.r0,
-    "equilibrium": lambda tile: tile.chosen.x,
-    "spectral_radius": lambda tile: tile.chosen.moduli[0],
-    "stability": lambda tile: stability_class(tile.chosen.moduli, tile.batch.eps),
-    "endemic_count": lambda tile: endemic_count(tile.equilibria),
+    "mean": lambda cells: cells.fates.mean,
+    "minimum": lambda cells: cells.fates.minimum,
+    "maximum": lambda cells: cells.fates.maximum,
+    "negative": lambda cells: cells.fates.negative,
+    "disease_free": lambda cells: cells.fates.disease_free,
+    "trapped": lambda cells: cells.fates.trapped,
+    "r0": lambda cells: cells.threshold.r0,
+    "equilibrium": lambda cells: cells.chosen.x,
+    "spectral_radius": lambda cells: cells.chosen.moduli[0],
+    "stability": lambda cells: stability_class(cells.chosen.moduli, cells.batch.eps),
+    "endemic_count": lambda cells: endemic_count(cells.equilibria),
     "attractor_count": _attractor_count,
 }

@@ -1,7 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import jaxepi
+from jaxepi.core.layers import LAYERS
+from jaxepi.sweep.measures import MEASURES
 from tests.maps import HENON, LOGISTIC, text_model
 
 
@@ -38,3 +42,13 @@ def test_the_bands_of_one_attractor_and_the_phases_of_one_cycle_are_one():
         result = jaxepi.basins(HENON.set(a=a), {"x": np.linspace(-0.5, 0.5, 15), "y": np.linspace(-0.2, 0.2, 15)})
         assert [(item.period, item.fraction) for item in result.attractors] == [(period, 1)]
     assert result.plot().axes
+
+
+@pytest.mark.parametrize("usual", [True, False])
+def test_basins_take_a_new_layer_as_an_atlas_does(usual, monkeypatch):
+    monkeypatch.setitem(LAYERS, "swing", replace(LAYERS["mean"], usual=usual))
+    monkeypatch.setitem(MEASURES, "swing", lambda cells: cells.fates.maximum - cells.fates.minimum)
+    atlas = jaxepi.basins(LOGISTIC.set(r=3.2), {"x": [0.2, 0.4]}).atlas
+    assert ("swing" in atlas.layers) == usual
+    if usual:
+        assert atlas["swing"].ravel() == pytest.approx(np.sqrt(0.2 * 4.2) / 3.2)

@@ -8,7 +8,7 @@ from jaxepi import Regime
 from jaxepi.backends.batch import Batch
 from jaxepi.backends.protocol import Binding, Target
 from jaxepi.classify.schedule import Budget
-from jaxepi.sweep.measures import MEASURES, Tile
+from jaxepi.sweep.measures import MEASURES, Workings
 from jaxepi.system.prepared import prepare
 
 
@@ -39,7 +39,7 @@ def test_another_back_end_gives_the_same_layers():
     layers = ("regime", "period", "r0")
     budget = Budget(2000, 2000, adaptive=False)
     plain = Plain()
-    theirs, ours = (Tile(Batch.of(prepared, axes, Target(backend=each)), layers, budget) for each in (plain, None))
+    theirs, ours = (Workings(Batch.of(prepared, axes, Target(backend=each)), layers, budget) for each in (plain, None))
     for name in layers:
         np.testing.assert_allclose(MEASURES[name](theirs), MEASURES[name](ours), rtol=1e-12)
     assert ours.fates.regime.tolist() == [Regime.fixed_point, Regime.fixed_point, Regime.periodic, Regime.diverged]
