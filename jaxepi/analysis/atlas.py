@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -39,6 +40,7 @@ def atlas(
     precision: str = "float64",
     threads: int | None = None,
     client: Client | None = None,
+    backend: str | None = None,
 ) -> Atlas:
     """Classify the orbit and the equilibrium in every cell of a grid.
 
@@ -60,6 +62,7 @@ def atlas(
         precision: "float64", or "float32", which suits consumer GPUs and decides fewer cells.
         threads: Worker threads; by default every core.
         client: A Dask client, whose workers then compute the tiles.
+        backend: "native" or "xla". By default the first where it can run; `attrs` then say which did, and why.
 
     Returns:
         An `Atlas`: in memory, or with `out` one that reads from the file as it is indexed.
@@ -85,9 +88,11 @@ def atlas(
         1
     """
     budget = Budget.checked(transient, steps, adaptive)
-    resources = Resources(device, threads, client)
+    resources = Resources(device, threads, client, backend)
     plan = with_curves(model, make_plan(model, axes, layers, budget, precision, resources, starts), curves, max_period)
     warn_of_pairs(axes)
+    if progress and plan.recipe.fallback:
+        print(f"{plan.recipe.fallback} XLA is used.", file=sys.stderr)
     if out is None:
         return Atlas(run.in_memory(plan, progress))
     return Atlas(run.to_file(plan, check_output(out), force, progress))

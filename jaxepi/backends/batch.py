@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
+from jaxepi.backends.choice import choose_backend
 from jaxepi.backends.protocol import Cells, Kernel, Layout, Target
-from jaxepi.backends.xla import Xla
 from jaxepi.system.prepared import Prepared
 
 T = TypeVar("T")
@@ -87,4 +87,5 @@ class Batch:
             wide=self.target.width is not None,
         )
         cells = Cells(list(prepared.params.values()), prepared.totals.coupling, self.swept, arrays, counts)
-        return (self.target.backend or Xla()).run(kernel, layout, cells, self.target)
+        backend = self.target.backend or choose_backend(prepared, on_cpu=not layout.wide).backend
+        return backend.run(kernel, layout, cells, self.target)

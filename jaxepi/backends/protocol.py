@@ -31,6 +31,7 @@ class Layout:
     dependent: tuple[int, ...]  # the states that conserved totals fix
     angles: Angles
     wide: bool  # loops take the shapes that suit a GPU
+    steered: bool = True  # on a CPU they take those that XLA needs
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class Binding:
             dependent=self.layout.dependent,
             coupling=self.coupling,
             wide=self.layout.wide,
+            steered=self.layout.steered,
             angles=self.layout.angles,
             clamped=self.program.clamped,
         )
@@ -97,6 +99,8 @@ class Cancelled(Exception):
 
 
 class Backend(Protocol):
+    name: str  # as an atlas records it
+
     def run(self, kernel: Kernel, layout: Layout, cells: Cells, target: Target) -> object:
         """The kernel's result for every cell, with NumPy arrays of float64 or bool in the place of its own.
 
@@ -112,4 +116,4 @@ class Target:
     dtype: str = "float64"
     width: int | None = None
     cancel: threading.Event = field(default_factory=threading.Event, compare=False)
-    backend: Backend | None = None  # XLA
+    backend: Backend | None = None  # by default, the best for the model and the device

@@ -52,7 +52,8 @@ class LaneMap:
     """The map `step`, with derivatives taken inside the level set of its conserved totals.
 
     Each total makes one state `dependent`: a change v of the free states changes it by -coupling @ v.
-    `wide` asks for the loop shapes that suit a GPU. A `clamped` map may have corners where a state is zero.
+    `wide` asks for the loop shapes that suit a GPU, and `steered` for those that XLA needs on a CPU.
+    A `clamped` map may have corners where a state is zero.
     """
 
     step: Step
@@ -60,6 +61,7 @@ class LaneMap:
     dependent: tuple[int, ...] = ()
     coupling: Array | np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     wide: bool = False
+    steered: bool = True
     angles: Angles = field(default_factory=Angles)
     clamped: bool = False
 
@@ -136,7 +138,7 @@ class LaneMap:
             new = advance(old)
             return new, note(seen, new, new, False)
 
-        if self.wide:
+        if self.wide or not self.steered:
             return self.repeat(count, single, (carry, seen))
 
         def unchanged(tree: T) -> T:
@@ -155,7 +157,7 @@ class LaneMap:
 
     def stored(self, function: Callable[..., T], index: Array, *arguments: Array | State) -> T:
         """`function(index, *arguments)` for a loop's index, computed once. XLA would repeat it inside each use."""
-        if self.wide:
+        if self.wide or not self.steered:
             return function(index, *arguments)
         compute = jax.jit(function, inline=True)
         shapes = compute.eval_shape(index, *arguments)

@@ -26,6 +26,8 @@ class Recipe:
     settings: Mapping[str, Any]
     versions: Mapping[str, str]
     device: str
+    backend: str = "xla"  # the only one of the releases that did not record it
+    fallback: str = ""  # why the native one did not run, if XLA was not asked for
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from jaxepi.backends.batch import Batch
-from jaxepi.backends.protocol import Target
+from jaxepi.backends.protocol import Backend, Target
 from jaxepi.classify.schedule import Budget
 from jaxepi.core.layers import LAYERS
 from jaxepi.store import hdf5
@@ -26,11 +26,13 @@ class Job:
     budget: Budget
     precision: str = "float64"
     starts: int = 1
+    backend: Backend | None = None
     chunk: tuple[int, ...] | None = None  # compress the result for a file with these chunks
 
     def __call__(self, index: int, axes: Mapping[str, np.ndarray], target: Target) -> Done:
         """Each layer as (rows, *tile), where the rows are the states or exponents; or its compressed chunks."""
-        cells = Workings(Batch.of(self.prepared, columns(axes), target), self.layers, self.budget, self.starts)
+        batch = Batch.of(self.prepared, columns(axes), replace(target, backend=self.backend))
+        cells = Workings(batch, self.layers, self.budget, self.starts)
         # Neighbouring tiles start at opposite ends, so that two threads compile different kernels at once.
         order = reversed(self.layers) if index % 2 else self.layers
         found = {name: MEASURES[name](cells) for name in order}

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import jax
 import numpy as np
 
+from jaxepi.backends.choice import choose_backend
 from jaxepi.backends.protocol import Target
 from jaxepi.classify.schedule import Budget
 from jaxepi.core.axes import Values, check_axes
@@ -36,11 +37,12 @@ _MOST_STARTS = 255  # that the layer can count
 
 @dataclass(frozen=True)
 class Resources:
-    """Where tiles run. None of this changes a result."""
+    """Where tiles run. None of this changes a result by more than rounding."""
 
     device: str | None = None
     threads: int | None = None
     client: Client | None = None
+    backend: str | None = None
     cancel: threading.Event | None = None
 
 
@@ -111,6 +113,8 @@ def make_plan(
         device = cluster.worker_device(client, job, resources.device)
         workers = max(sum(client.nthreads().values()), 1)
         targets = [Target(width=None if device == "cpu" else WIDEST)] * workers
+    choice = choose_backend(job.prepared, on_cpu=targets[0].width is None, wanted=resources.backend)
+    job = replace(job, backend=choice.backend)
     shape = tuple(map(len, grid.values()))
     about = definition_of(model).about
     recipe = Recipe(
@@ -138,5 +142,7 @@ def make_plan(
             "python": platform.python_version(),
         },
         device=device,
+        backend=choice.backend.name,
+        fallback=choice.reason,
     )
     return Plan(recipe, job, Tiling.of(shape, tile_cells(math.prod(shape), targets, states)), resources, targets)

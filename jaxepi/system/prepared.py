@@ -46,14 +46,14 @@ class Prepared:
 
     @cached_property
     def infection(self) -> Infection:
-        return study_infection(self._probes(), self.totals)
+        return study_infection(self.probes(), self.totals)
 
     @cached_property
     def may_keep_time(self) -> bool:
         """Whether the model has the makings of a clock: a count that wraps, a wave, or a rotating pair."""
-        return self.program.piecewise or self.program.waves or has_linear_drive(self._probes())
+        return self.program.piecewise or self.program.waves or has_linear_drive(self.probes())
 
-    def _probes(self) -> Probes:
+    def probes(self) -> Probes:
         return scatter(self.program, self.start, self.params, self.ranges)
 
 

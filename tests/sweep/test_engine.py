@@ -10,6 +10,7 @@ from jaxepi import JaxepiError
 from jaxepi.analysis.atlases import contents_of
 from jaxepi.backends import xla
 from jaxepi.backends.batch import Batch
+from jaxepi.backends.native import backend
 from jaxepi.backends.protocol import Target
 from jaxepi.classify.long_cycles import RETURN
 from jaxepi.classify.periodic import POLISH
@@ -42,10 +43,10 @@ def test_a_cell_depends_on_neither_tiles_nor_threads_nor_neighbours(monkeypatch)
 
 def test_a_second_sweep_with_other_values_compiles_nothing(caplog):
     jaxepi.atlas(SIS, AXES)
-    before = xla._registry.cache_info().misses
+    before = backend._registry.cache_info().misses
     with jax.log_compiles():
         jaxepi.atlas(SIS.set(tau=0.25, S=0.9), {"delta": np.linspace(1, 3, 19), "beta": np.linspace(0.5, 1.3, 55)})
-    assert xla._registry.cache_info().misses == before
+    assert backend._registry.cache_info().misses == before
     assert "XLA compilation" not in caplog.text
 
 
@@ -119,7 +120,7 @@ def test_tiles_are_spread_over_every_device(monkeypatch):
     used, original = set(), xla.executable
     monkeypatch.setattr(xla, "executable", lambda call, device: used.add(device) or original(call, device))
     monkeypatch.setattr(plan, "tile_cells", lambda *_: 200)
-    spread = jaxepi.atlas(SIS, AXES, layers=["r0"], device="cpu")
+    spread = jaxepi.atlas(SIS, AXES, layers=["r0"], device="cpu", backend="xla")
     assert used == set(jax.local_devices(backend="cpu")) and len(used) > 1
     np.testing.assert_allclose(spread["r0"][0], AXES["beta"] * 0.695 / 0.48, rtol=1e-6)
 
@@ -158,7 +159,8 @@ def test_the_gpu_shape_agrees_with_the_cpu_shape():
             return [Budget(3000, 2000, False).rounds()[-1]._replace(skip=3000)]
 
     prepared, cells = prepare(SIS, AXES), columns(AXES)
-    narrow, wide = Batch.of(prepared, cells), Batch.of(prepared, cells, Target(width=2**14))
+    narrow = Batch.of(prepared, cells, Target(backend=xla.Xla()))
+    wide = Batch.of(prepared, cells, Target(width=2**14))
     ours, theirs = (classify(b, Short(adaptive=False)) for b in (narrow, wide))
     cycles = (ours.period > 0) & (theirs.period > 0)
     assert (ours.regime == theirs.regime).mean() > 0.998 and (ours.period == theirs.period).mean() > 0.998

@@ -60,6 +60,7 @@ def run(options: Namespace) -> None:
             precision=options.precision,
             threads=options.threads,
             client=client,
+            backend=options.backend,
         )
     if picture and plotting:
         plotting.join()
@@ -85,7 +86,7 @@ def _plan(options: Namespace, model: jaxepi.Model, axes: Mapping[str, np.ndarray
     from jaxepi.sweep.plan import Resources, make_plan
 
     budget = Budget.checked(options.transient, options.steps, options.adaptive)
-    resources = Resources(options.device, options.threads, client)
+    resources = Resources(options.device, options.threads, client, options.backend)
     plan = make_plan(model, axes, options.layers, budget, options.precision, resources, options.starts)
     return with_curves(model, plan, options.curves, options.max_period)
 
@@ -148,6 +149,7 @@ COMMAND = Command(
         FORCE,
         Option("--threads", type=count, metavar="N", help="worker threads (default: every core)"),
         Option("--device", choices=["cpu", "gpu"], help="default: the GPU if JAX has one"),
+        Option("--backend", choices=["native", "xla"], help="default: native, where it can run"),
         Option("--precision", choices=["float64", "float32"], default="float64", help="float32 suits consumer GPUs"),
         Option("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers"),
     ),

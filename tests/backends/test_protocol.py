@@ -13,7 +13,7 @@ from jaxepi.system.prepared import prepare
 
 
 class Plain:
-    """A second back end: one jit over all the cells, with no packing and no tiles."""
+    """A third back end: one jit over all the cells, with no packing and no tiles."""
 
     def __init__(self):
         self.kernels = set()

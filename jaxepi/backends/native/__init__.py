@@ -1,0 +1,1 @@
+"""The back end that translates a traced kernel to LLVM, with a SIMD lane for each cell."""

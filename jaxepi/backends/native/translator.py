@@ -1,0 +1,184 @@
+"""Walk a jaxpr of one cell, and write its instructions."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+
+import jax
+import numpy as np
+from jax import lax
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Var
+from jax.typing import ArrayLike
+
+from jaxepi.backends.native.arrays import COMBINING
+from jaxepi.backends.native.elementary import FUNCTIONS
+from jaxepi.backends.native.grids import (
+    MOVING,
+    RESHAPING,
+    Grid,
+    constants,
+    described,
+    each,
+    grid,
+    moved,
+    part,
+    result_dtype,
+    result_shape,
+)
+from jaxepi.backends.native.ir import Builder, Untranslatable, Value, checked_dtype, constant
+from jaxepi.backends.native.loops import emit_loop
+from jaxepi.backends.native.scalars import convert, elementwise, whole_power
+
+_MOST_UNROLLED = 16  # turns of a loop of known length, as over the states, whose indices then become constants
+_MOST_ENTRIES = 4096  # of one array; XLA's own loops serve a larger one better
+_CALLS = frozenset({"jit", "closed_call", "core_call", "custom_jvp_call", "custom_vjp_call", "remat", "checkpoint"})
+
+
+@cache
+def _elementary(name: str) -> ClosedJaxpr:
+    with jax.enable_x64(True):
+        return jax.make_jaxpr(FUNCTIONS[name])(np.float64(0))
+
+
+def _values(grids: Iterable[Grid]) -> list[Value]:
+    return [value for one in grids for value in one.flat]
+
+
+def _shaped_like(grids: Iterable[Grid], values: Iterable[Value]) -> list[Grid]:
+    remaining = iter(values)
+    return [grid(itertools.islice(remaining, one.size), one.shape) for one in grids]
+
+
+def _literal(value: ArrayLike, variable: Var | Literal) -> Grid:
+    if np.size(value) > _MOST_ENTRIES:
+        raise Untranslatable(f"arrays of more than {_MOST_ENTRIES:,} entries")
+    return constants(np.asarray(value), checked_dtype(described(variable).dtype))
+
+
+@dataclass(frozen=True)
+class Translator:
+    builder: Builder
+
+    def run(self, traced: ClosedJaxpr | Jaxpr, arguments: Sequence[Grid]) -> list[Grid]:
+        jaxpr = traced.jaxpr if isinstance(traced, ClosedJaxpr) else traced
+        known: dict[Var, Grid] = dict(zip(jaxpr.invars, arguments, strict=True))
+        for variable, value in zip(jaxpr.constvars, getattr(traced, "consts", ())):
+            known[variable] = _literal(value, variable)
+
+        def read(atom: Var | Literal) -> Grid:
+            return _literal(atom.val, atom) if isinstance(atom, Literal) else known[atom]
+
+        for equation in jaxpr.eqns:
+            if equation.effects:
+                raise Untranslatable(f"the side effect of '{equation.primitive.name}'")
+            if equation.outvars:
+                found = self._results(equation, list(map(read, equation.invars)))
+                known.update(zip(equation.outvars, found if isinstance(found, list) else [found], strict=True))
+        return list(map(read, jaxpr.outvars))
+
+    def _results(self, equation: JaxprEqn, arguments: list[Grid]) -> Grid | list[Grid]:
+        name = equation.primitive.name
+        params = equation.params
+        if any(argument.size > _MOST_ENTRIES for argument in arguments):
+            raise Untranslatable(f"arrays of more than {_MOST_ENTRIES:,} entries")
+        if name in _CALLS:
+            return self.run(params.get("jaxpr") or params["call_jaxpr"], arguments)
+        if name == "while":
+            return self._while(equation, arguments)
+        if name == "scan":
+            return self._scan(equation, arguments)
+        if name == "cond":
+            # Cells may take different branches, so all are computed.
+            branches = [self.run(branch, arguments[1:]) for branch in params["branches"]]
+            return [
+                each(partial(elementwise, self.builder, "select_n"), arguments[0], *options)
+                for options in zip(*branches)
+            ]
+        if name in RESHAPING:
+            return RESHAPING[name](equation, *arguments)
+        if name in MOVING:
+            return moved(equation, *arguments)
+        if name in COMBINING:
+            return COMBINING[name](self.builder, equation, *arguments)
+        if equation.primitive.multiple_results or not arguments or not _is_elementwise(equation, arguments):
+            raise Untranslatable(f"the operation '{name}'")
+        return each(self._on_numbers(equation), *arguments)
+
+    def _on_numbers(self, equation: JaxprEqn) -> Callable[..., Value]:
+        name = equation.primitive.name
+        dtype = result_dtype(equation)
+        builder = self.builder
+        if name == "convert_element_type":
+            return lambda value: convert(builder, value, dtype)
+        if name == "bitcast_convert_type":
+            return lambda value: builder.cast("bitcast", value, dtype)
+        if name == "integer_pow":
+            return lambda value: whole_power(builder, value, equation.params["y"])
+        if name == "round":
+            to_even = equation.params["rounding_method"] == lax.RoundingMethod.TO_NEAREST_EVEN
+            return partial(builder.intrinsic, "roundeven" if to_even else "round")
+        if name in FUNCTIONS:
+            return partial(self._function, name)
+        return partial(elementwise, builder, name)
+
+    def _function(self, name: str, value: Value) -> Value:
+        (found,) = self.run(_elementary(name), [grid([convert(self.builder, value, "float64")], ())])
+        return convert(self.builder, found.item(), value.dtype)
+
+    def _while(self, equation: JaxprEqn, arguments: list[Grid]) -> list[Grid]:
+        params = equation.params
+        tested = params["cond_nconsts"]
+        fixed = tested + params["body_nconsts"]
+        carry = arguments[fixed:]
+
+        def test(values: list[Value]) -> Value:
+            return self.run(params["cond_jaxpr"], arguments[:tested] + _shaped_like(carry, values))[0].item()
+
+        def body(values: list[Value]) -> list[Value]:
+            return _values(self.run(params["body_jaxpr"], arguments[tested:fixed] + _shaped_like(carry, values)))
+
+        return _shaped_like(carry, emit_loop(self.builder, test, body, _values(carry)))
+
+    def _scan(self, equation: JaxprEqn, arguments: list[Grid]) -> list[Grid]:
+        body = equation.params["jaxpr"]
+        length = equation.params["length"]
+        # The parameters that count them differ between releases of JAX, but a stacked array has one more axis.
+        inputs = sum(whole.ndim != one.ndim for whole, one in zip(arguments, body.in_avals))
+        carried = sum(described(whole).shape == one.shape for whole, one in zip(equation.outvars, body.out_avals))
+        first_input = len(arguments) - inputs
+        fixed = arguments[: first_input - carried]
+        carry = arguments[first_input - carried : first_input]
+        if not inputs and carried == len(equation.outvars) and not 0 < length <= _MOST_UNROLLED:
+            return self._repeat(length, lambda grids: self.run(body, fixed + grids), carry)
+        if not length:
+            raise Untranslatable("a scan of no length")
+        outputs = {}
+        for k in reversed(range(length)) if equation.params["reverse"] else range(length):
+            found = self.run(body, fixed + carry + [part(whole, k) for whole in arguments[first_input:]])
+            carry = found[:carried]
+            outputs[k] = found[carried:]
+        return carry + [np.stack(rows) for rows in zip(*map(outputs.__getitem__, range(length)))]
+
+    def _repeat(self, length: int, step: Callable[[list[Grid]], list[Grid]], carry: list[Grid]) -> list[Grid]:
+        def test(values: list[Value]) -> Value:
+            return elementwise(self.builder, "lt", values[0], constant(length, "int64"))
+
+        def body(values: list[Value]) -> list[Value]:
+            count = elementwise(self.builder, "add", values[0], constant(1, "int64"))
+            return [count, *_values(step(_shaped_like(carry, values[1:])))]
+
+        return _shaped_like(carry, emit_loop(self.builder, test, body, [constant(0, "int64"), *_values(carry)])[1:])
+
+
+def _is_elementwise(equation: JaxprEqn, arguments: list[Grid]) -> bool:
+    shape = result_shape(equation)
+    fit = all(argument.ndim in (0, len(shape)) for argument in arguments)
+    sizes = zip(shape, *(argument.shape for argument in arguments if argument.ndim))
+    return (
+        fit
+        and any(argument.ndim == len(shape) for argument in arguments)
+        and all(size in others and set(others) <= {1, size} for size, *others in sizes)
+    )
