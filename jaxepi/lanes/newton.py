@@ -152,7 +152,8 @@ def _checked(equations: Equations, search: _Search, start: Array, scale: Array, 
     # A large response may only show that the units were guessed badly. At a singular root it grows as much again.
     again = jnp.abs(jnp.stack(solve(linear.matrix, response)[0]))
     once = jnp.abs(jnp.stack(response))
-    regular = jnp.minimum(largest(once / unit), largest(again / (once + unit))) * linear.shift < _REGULAR
+    ordinary = unit * (eps**_SHIFT_POWER / linear.shift)  # the response where the diagonal alone decides
+    regular = jnp.minimum(largest(once / unit), largest(again / (once + ordinary))) * linear.shift < _REGULAR
     rounded = jnp.where(jnp.abs(point) <= _OWN_FLOOR * eps * scale + rounding_floor(spilt), 0, point)
     slack = NOISE * eps * (scale + spilt) + 2 * jnp.abs(point - rounded)
     genuine = is_fixed(equations.step, rounded, slack) & (regular | ~_fades(equations, point, start, linear))
@@ -220,7 +221,8 @@ def _fades(equations: Equations, point: Array, start: Array, linear: _Linear) ->
     eps = float(jnp.finfo(point.dtype).eps)
     v = _rows(point, g.free)
     far = jnp.abs(v) > eps**_FAR_POWER * _rows(usual_sizes(start, g.angles, jnp), g.free)
-    fading = far & (jnp.abs(linear.residual) > _TAIL * linear.terms)
+    # A residual of NaN, as from I^p just below zero, is no evidence of a root.
+    fading = far & ~(jnp.abs(linear.residual) <= _TAIL * linear.terms)
     if equations.smooth:
         # A smooth function that is not zero everywhere is flat only where it has underflowed.
         flat = (linear.terms == 0) & ~largest(~far) & (jnp.stack(g.restrict(g.step(tuple(start)))) != 0)

@@ -211,3 +211,11 @@ def test_a_start_that_spans_nine_decades_makes_no_continuum():
     (flip,) = [item for item in result.bifurcations if item.kind == "disease_free"]
     assert flip.params["h"] == pytest.approx(-2 / np.linalg.eigvals([[-0.7, 0.024], [3000, -23]]).min())
     assert not any("continuum" in note for note in result.notes)
+
+
+def test_a_steady_inflow_is_no_equilibrium_however_far_out():
+    new = "min(S, 30*S*I^a/9e6)"
+    model = text_model(dict(S=f"S + 4800 - {new}", I=new), dict(S=3e5, I=3000), dict(a=0.97), infected=["I"])
+    result = jaxepi.analyze(model)
+    assert [item.kind for item in result.equilibria] == ["endemic"]
+    assert any("no disease-free equilibrium" in note for note in result.notes)
