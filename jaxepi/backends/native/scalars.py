@@ -33,7 +33,7 @@ _SHIFTS = {"shift_left": "shl", "shift_right_arithmetic": "ashr", "shift_right_l
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil"}
 _LIBRARY = {"rem": "fmod"} | {
     name: name
-    for name in """pow cbrt exp2 sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh
+    for name in """pow cbrt exp2 log2 log10 sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh
     erf erfc lgamma""".split()
 }
 _WIDTHS = {name: np.dtype(name).itemsize for name in TYPES}
