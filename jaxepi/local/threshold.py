@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from jaxepi.core.printing import assignments
-from jaxepi.core.tolerances import CLEARLY_OFF
+from jaxepi.core.tolerances import CLEARLY_OFF, LAP_ERROR
 from jaxepi.equilibria.disease_free import NoR0, Threshold
 from jaxepi.local import dense
 from jaxepi.local.derivatives import Local
@@ -49,6 +49,8 @@ def checked_r0(local: Local, threshold: Threshold, listed: list[Equilibrium]) ->
             f"The disease-free states are not isolated, as without births. R0 is taken at {assignments(free.state)}: "
             "the start, with the infected put back among the susceptible."
         )
+        if _moves(local, threshold.state[:, 0]):
+            notes[-1] += " The population moves on from there without infection, so R0 holds only at first."
     elif len(inhabited) > 1:
         notes.append(f"There are several disease-free equilibria. R0 is taken at {assignments(free.state)}.")
     if infection.transmission:
@@ -64,6 +66,10 @@ def checked_r0(local: Local, threshold: Threshold, listed: list[Equilibrium]) ->
             "The population does not settle even without infection, so R0 = 1 need not be the threshold for invasion."
         )
     return r0, notes
+
+
+def _moves(local: Local, x: np.ndarray) -> bool:
+    return bool(np.abs(local.first(x)[0] - x).max() > LAP_ERROR * np.abs(x).max())
 
 
 def _unlisted_carriers(local: Local) -> list[str]:

@@ -129,3 +129,11 @@ def test_of_two_stable_populations_r0_is_that_of_the_one_the_start_heads_for():
     equations = dict(S="S + 0.02*(1 - x - S) - b*S*I", I="I + b*S*I - 0.22*I", x="x + x*(1 - x)*(I + x - 0.6)")
     model = text_model(equations, dict(S=0.5, I=0.01, x=0.5), dict(b=0.9), infected=["I"])
     assert jaxepi.atlas(model, {"x": [0.5, 0.7]}, layers=["r0"])["r0"] == pytest.approx([0.9 / 0.22, 0])
+
+
+@pytest.mark.parametrize("v", [0, 0.1])
+def test_a_note_says_if_the_state_of_r0_does_not_last(v):
+    equations = dict(S="S - S*I - v*S", V="V + v*S", I="I/2 + S*I", R="R + I/2")
+    result = jaxepi.analyze(text_model(equations, dict(S=0.9, V=0, I=0.1, R=0), dict(v=v), infected=["I"]))
+    assert result.r0 == pytest.approx(2)
+    assert any("only at first" in note for note in result.notes) == bool(v)
