@@ -155,7 +155,10 @@ def _checked(equations: Equations, search: _Search, start: Array, scale: Array, 
     ordinary = unit * (eps**_SHIFT_POWER / linear.shift)  # the response where the diagonal alone decides
     regular = jnp.minimum(largest(once / unit), largest(again / (once + ordinary))) * linear.shift < _REGULAR
     rounded = jnp.where(jnp.abs(point) <= _OWN_FLOOR * eps * scale + rounding_floor(spilt), 0, point)
-    slack = NOISE * eps * (scale + spilt) + 2 * jnp.abs(point - rounded)
+    # Beside an empty population every step is tiny, so there the start's size must not excuse one.
+    size = largest(jnp.abs(rounded))
+    usual = jnp.where(size > 0, jnp.minimum(scale, size), scale)
+    slack = NOISE * eps * (usual + spilt) + 2 * jnp.abs(point - rounded)
     genuine = is_fixed(equations.step, rounded, slack) & (regular | ~_fades(equations, point, start, linear))
     return Roots(rounded, (search.status == 1) & genuine, orientation, ~regular)
 

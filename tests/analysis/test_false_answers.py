@@ -219,3 +219,17 @@ def test_a_steady_inflow_is_no_equilibrium_however_far_out():
     result = jaxepi.analyze(model)
     assert [item.kind for item in result.equilibria] == ["endemic"]
     assert any("no disease-free equilibrium" in note for note in result.notes)
+
+
+def test_a_point_beside_the_empty_population_must_be_fixed_at_its_own_size():
+    # Standard incidence has no slope at 0, and lets Newton's method end at 5e-14 (-1, 0, 1), which shrinks by 4% a step.
+    new = "S*(1 - exp(-beta_*I/(S + I + R)))"
+    cured = "gamma*I + tau*I/(1 + b*I)"
+    equations = dict(
+        S=f"S + h*((r*(S + I + R)*exp(-(S + I + R)/K)) - ({new}) - mu*S)",
+        I=f"I + h*(({new}) - ({cured}) - mu*I)",
+        R=f"R + h*(({cured}) - mu*R)",
+    )
+    params = dict(gamma=0.247, mu=0.0397, r=2.61, b=0.823, K=1, tau=0.291, h=1, beta_=1.73)
+    result = jaxepi.analyze(text_model(equations, dict(S=0.879, I=0.121, R=0), params, infected=["I"]))
+    assert all(max(map(abs, item.state.values())) > 1 for item in result.equilibria)
