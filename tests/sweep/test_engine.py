@@ -10,7 +10,6 @@ from jaxepi import JaxepiError
 from jaxepi.analysis.atlases import contents_of
 from jaxepi.backends import xla
 from jaxepi.backends.batch import Batch
-from jaxepi.backends.native import backend
 from jaxepi.backends.protocol import Target
 from jaxepi.classify.long_cycles import RETURN
 from jaxepi.classify.periodic import POLISH
@@ -42,6 +41,9 @@ def test_a_cell_depends_on_neither_tiles_nor_threads_nor_neighbours(monkeypatch)
 
 
 def test_a_second_sweep_with_other_values_compiles_nothing(caplog):
+    pytest.importorskip("llvmlite")
+    from jaxepi.backends.native import backend
+
     jaxepi.atlas(SIS, AXES)
     before = backend._registry.cache_info().misses
     with jax.log_compiles():

@@ -9,23 +9,11 @@ from functools import partial, reduce
 import numpy as np
 
 from jaxepi.backends.native.ir import TYPES, Builder, Untranslatable, Value, checked_dtype, constant
+from jaxepi.tracing.sampling import ELEMENTWISE
 
-_COMPARISONS: dict[str, Callable[..., np.generic]] = {
-    "lt": np.less,
-    "le": np.less_equal,
-    "gt": np.greater,
-    "ge": np.greater_equal,
-    "eq": np.equal,
-    "ne": np.not_equal,
-}
+_COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
 # Counts and indices are worked out at once, so that a short loop leaves no choices behind.
-_FOLDED: dict[str, Callable[..., np.generic]] = _COMPARISONS | {
-    "add": np.add,
-    "sub": np.subtract,
-    "mul": np.multiply,
-    "and": np.bitwise_and,
-    "or": np.bitwise_or,
-}
+_FOLDED = (*_COMPARISONS, "add", "sub", "mul", "and", "or")
 # Contraction into fused multiply-adds is the only liberty. Any other would break the tests for NaN.
 _ON_REALS = {"add": "fadd contract", "sub": "fsub contract", "mul": "fmul contract", "div": "fdiv", "neg": "fneg"}
 _ON_WHOLES = {"add": "add", "sub": "sub", "mul": "mul", "and": "and", "or": "or", "xor": "xor"}
@@ -43,8 +31,8 @@ def elementwise(builder: Builder, name: str, *values: Value) -> Value:
     first = values[0]
     if name in _FOLDED and not first.is_real and all(value.number is not None for value in values):
         with np.errstate(over="ignore"):
-            number = _FOLDED[name](*(value.number for value in values))
-        return constant(number, str(number.dtype))
+            number = ELEMENTWISE[name](*(value.number for value in values))
+        return constant(number.item(), str(number.dtype))
     if name in _COMPARISONS:
         return _compare(builder, name, *values)
     if name in _COMPOSED:

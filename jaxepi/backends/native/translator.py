@@ -52,9 +52,13 @@ def _shaped_like(grids: Iterable[Grid], values: Iterable[Value]) -> list[Grid]:
     return [grid(itertools.islice(remaining, one.size), one.shape) for one in grids]
 
 
-def _literal(value: ArrayLike, variable: Var | Literal) -> Grid:
-    if np.size(value) > _MOST_ENTRIES:
+def _check_sizes(*arrays: ArrayLike) -> None:
+    if any(np.size(array) > _MOST_ENTRIES for array in arrays):
         raise Untranslatable(f"arrays of more than {_MOST_ENTRIES:,} entries")
+
+
+def _literal(value: ArrayLike, variable: Var | Literal) -> Grid:
+    _check_sizes(value)
     return constants(np.asarray(value), checked_dtype(described(variable).dtype))
 
 
@@ -82,8 +86,7 @@ class Translator:
     def _results(self, equation: JaxprEqn, arguments: list[Grid]) -> Grid | list[Grid]:
         name = equation.primitive.name
         params = equation.params
-        if any(argument.size > _MOST_ENTRIES for argument in arguments):
-            raise Untranslatable(f"arrays of more than {_MOST_ENTRIES:,} entries")
+        _check_sizes(*arguments)
         if name in _CALLS:
             return self.run(params.get("jaxpr") or params["call_jaxpr"], arguments)
         if name == "while":
