@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 
+from jaxepi.classify.cycle_exponents import Hidden, all_exponents
 from jaxepi.classify.escapes import watch_collapse
 from jaxepi.classify.fates import blank_fates
 from jaxepi.classify.group_ranges import GroupRanges
@@ -131,8 +132,10 @@ def every_kernel(batch):
     infected = tuple(batch.infected)
     fates = blank_fates(batch)
     progress = Progress(x, x, fates.trapped, fates.trapped, no_summary(batch))
+    one = np.ones(len(batch))
     runs = [
         (play, [x, progress, nothing_ahead(len(batch))], Round(8, 40, 8)._asdict() | {"block": 16}),
+        (all_exponents, [Hidden(x, one, 0 * one), np.zeros_like(fates.lyapunov), one, x], {}),
         (exponents, [x, x], dict(skip=8, steps=40, block=16)),
         (plain_run, [x, x], dict(steps=8)),
         (watch_collapse, [x, x], dict(steps=8)),

@@ -23,6 +23,7 @@ from jaxepi.equilibria.stability import stability_class
 from jaxepi.equilibria.survey import BOX_SURVEY, survey
 from jaxepi.local.cycle_search import MOST_CYCLES, CycleFinder
 from jaxepi.local.derivatives import Local
+from jaxepi.local.small_multipliers import all_multipliers
 from jaxepi.results.attractor import Cycle
 from jaxepi.results.table import Table, Tabular
 from jaxepi.results.trajectory import Trajectory
@@ -178,7 +179,7 @@ def _describe(local: Local, points: np.ndarray, widths: np.ndarray) -> Cycle:
     if (np.abs(points) < _ORIGIN * widths).all():
         points = np.zeros_like(points)
     points = np.where(np.abs(points).max(axis=0) < _ABSENT * np.abs(points).max(), 0, points)
-    multipliers = local.multipliers(local.first(points[0], len(points))[1])
+    multipliers = all_multipliers(local, points, local.first(points[0], len(points))[1])
     ordered = local.from_least_point(points)
     stability = Stability(int(stability_class(np.abs(multipliers)))).name
     return Cycle(

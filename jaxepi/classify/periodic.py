@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxepi.classify.cycle_exponents import Hidden, read_exponents
 from jaxepi.classify.fates import Fates, in_all, unknown_fate
 from jaxepi.classify.schedule import Round
 from jaxepi.classify.thresholds import CYCLE, STATE
@@ -17,7 +19,7 @@ from jaxepi.core.arrays import Arr
 from jaxepi.core.classes import Regime
 from jaxepi.core.tolerances import FIXED_POWER, SOLVED_POWER
 from jaxepi.lanes.maps import LaneMap, first_that_holds
-from jaxepi.lanes.matrices import CLOSED_FORM, descending
+from jaxepi.lanes.matrices import descending
 from jaxepi.lanes.polish import Polished, polish
 from jaxepi.lanes.tangents import CLEAR_GROWTH
 from jaxepi.lanes.window import Window
@@ -38,33 +40,37 @@ def is_rounding(size: Array, peak: Array, eps: float) -> Array:
     return size <= STATE.rounding_ulps * eps * jnp.minimum(peak, size.max(axis=0))
 
 
-def find_cycle(
-    f: LaneMap, infected: Sequence[int], window: Window[Array], peak: Array, turn: Round
-) -> tuple[Array, Fates[Array]]:
-    """Whether the orbit is shown to approach a cycle that does not repel, and that cycle."""
+class Found(NamedTuple):
+    settled: Array  # the orbit is shown to approach a cycle that does not repel
+    fate: Fates[Array]  # that cycle
+    hidden: Hidden[Array]
+
+
+def find_cycle(f: LaneMap, infected: Sequence[int], window: Window[Array], peak: Array, turn: Round) -> Found:
     eps = float(jnp.finfo(peak.dtype).eps)
     dying = _dying_out(window, peak, eps) & (window.gap < jnp.inf)
     tried = dying | worth_solving(window, turn, eps)
 
-    def confirm() -> tuple[Array, Fates[Array]]:
+    def confirm() -> Found:
         cycle = polish(f, window.spectrum.x, jnp.where(tried, window.lag, 0), window.scale)
-        accepted, fate = _judged(f, window, cycle, peak, dying, turn)
+        accepted, fate, hidden = _judged(f, window, cycle, peak, dying, turn)
         free = in_all((fate.minimum == 0) & (fate.maximum == 0), infected)
-        return tried & accepted, fate._replace(
-            disease_free=free, negative=(fate.minimum < 0).any(axis=0) & bool(infected)
-        )
+        negative = (fate.minimum < 0).any(axis=0) & bool(infected)
+        return Found(tried & accepted, fate._replace(disease_free=free, negative=negative), hidden)
 
-    return lax.cond(tried.any(), confirm, lambda: (jnp.zeros_like(tried), unknown_fate(f, peak)))
+    def nothing() -> Found:
+        none = jnp.zeros_like(window.lag)
+        return Found(jnp.zeros_like(tried), unknown_fate(f, peak), Hidden(peak, none, none))
+
+    return lax.cond(tried.any(), confirm, nothing)
 
 
-def _judged(
-    f: LaneMap, window: Window[Array], cycle: Polished[Array], peak: Array, dying: Array, turn: Round
-) -> tuple[Array, Fates[Array]]:
+def _judged(f: LaneMap, window: Window[Array], cycle: Polished[Array], peak: Array, dying: Array, turn: Round) -> Found:
     eps = float(jnp.finfo(peak.dtype).eps)
     x = window.spectrum.x
     angles = f.angles
     measured = descending(window.spectrum.weighted)
-    exponents = _exponents(cycle, window.lag, measured, eps)
+    exponents, hidden = read_exponents(f, cycle, window.lag, measured)
     zero = _vanishes(window, cycle, peak, eps)
     offset = jnp.abs(angles.shortest(cycle.x - x, jnp))
     accepted = _solved(window, cycle, zero, angles, eps) & captured(window, offset, exponents[0], turn, eps)
@@ -80,7 +86,7 @@ def _judged(
         return jnp.where(rough, resting_point, jnp.where(zero, 0, solved))
 
     period = jnp.where(rough, 1, cycle.prime)
-    return accepted | rough, unknown_fate(f, x)._replace(
+    fate = unknown_fate(f, x)._replace(
         regime=first_that_holds([(period == 1, Regime.fixed_point)], Regime.periodic),
         period=period,
         lyapunov=jnp.where(rough, measured, exponents),
@@ -89,6 +95,7 @@ def _judged(
         maximum=states(cycle.high),
         point=states(cycle.x),
     )
+    return Found(accepted | rough, fate, hidden._replace(missing=jnp.where(rough, 0, hidden.missing)))
 
 
 def worth_solving(window: Window[Array], turn: Round, eps: float) -> Array:
@@ -143,16 +150,3 @@ def _dying_out(window: Window[Array], peak: Array, eps: float) -> Array:
     )
     tiny = (window.low >= 0) & (window.high <= eps**CYCLE.dying_power * peak.max(axis=0))
     return (shrunk & tiny).all(axis=0) & (entry > 0).any(axis=0)
-
-
-def _exponents(cycle: Polished[Array], lag: Array, measured: Array, eps: float) -> Array:
-    """Exponents from the multipliers, except those that rounding has hidden behind the largest."""
-    moduli = cycle.multipliers[: len(measured)]
-    resolved = (moduli > eps**CYCLE.resolved_power * moduli[0]) & (moduli[0] > eps**CYCLE.underflow_power)
-    exponents = jnp.where(resolved | ~jnp.isfinite(moduli), jnp.log(moduli) / lag, measured)
-    if len(moduli) <= CLOSED_FORM:
-        last = jnp.where(cycle.log_volume == -jnp.inf, -jnp.inf, cycle.log_volume / lag - sum(exponents[:-1]))
-        exponents = jnp.stack(
-            [*exponents[:-1], jnp.where(resolved[:-1].all(axis=0) if len(moduli) > 1 else True, last, exponents[-1])]
-        )
-    return descending(exponents)

@@ -5,9 +5,12 @@ Every verdict is made in a kernel. Here cells are only packed for the next one, 
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from jaxepi.backends.batch import Batch, put, take
+from jaxepi.classify.cycle_exponents import all_exponents
 from jaxepi.classify.doubts import Doubt
 from jaxepi.classify.escapes import watch_collapse
 from jaxepi.classify.fates import Fates, blank_fates
@@ -37,6 +40,8 @@ def classify(batch: Batch, budget: Budget) -> Fates[np.ndarray]:
         if looks_far:
             _look_further(batch, progress, outcome, level, turn)
         _follow_up(batch, progress, outcome, turn)
+        if budget.exact_exponents:
+            _uncover(batch, outcome)
         done = np.flatnonzero(outcome.done)
         put(fates, live[done], take(outcome.fate, done))
         progress = outcome.progress
@@ -87,6 +92,15 @@ def _follow_up(batch: Batch, before: Progress[np.ndarray], outcome: Outcome[np.n
         progress.x[:, cells] = run.x
         progress.negative[cells] |= run.negative
         progress.proven[cells] = True
+
+
+def _uncover(batch: Batch, outcome: Outcome[np.ndarray]) -> None:
+    fate = outcome.fate
+    if len(cells := np.flatnonzero(outcome.hidden.missing)):
+        known = take((outcome.hidden, fate.lyapunov, fate.period, outcome.scale), cells)
+        # It takes a few laps, and in single precision it would leave most of them unknown.
+        precise = replace(batch.take(cells), target=replace(batch.target, dtype="float64"))
+        fate.lyapunov[:, cells] = precise.run(all_exponents, *known)
 
 
 def _probation(batch: Batch, turn: Round) -> int:

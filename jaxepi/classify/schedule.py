@@ -49,6 +49,7 @@ class Budget:
     longest_window: int = 32768
     probation: int = 98304  # chaos is often a long transient
     looks_far: bool | None = None  # on each curve, for a long cycle; by default, if the model may hold a clock
+    exact_exponents: bool = True  # of a cycle, even those that rounding hides, which takes another kernel
 
     @classmethod
     def checked(cls, transient: int | None, steps: int | None, adaptive: bool = True) -> Budget:
@@ -94,4 +95,4 @@ class Budget:
 
 
 # Enough to find cycles, draw attractors and see that an orbit is trapped. No verdict of chaos is reported from it.
-GLANCE = Budget(longest_window=_CHAOS_WINDOW, probation=_CHAOS_WINDOW, looks_far=False)
+GLANCE = Budget(longest_window=_CHAOS_WINDOW, probation=_CHAOS_WINDOW, looks_far=False, exact_exponents=False)

@@ -40,7 +40,10 @@ class CycleRule:
     captured: float = 1e-6  # distance within which no rate need be compared, if a lap contracts by an e-fold
     attracts_power: float = 0.4  # e-folds a lap, the least that is contraction and not rounding
     neutral_power: float = 0.45  # e-folds a lap, the most growth that is rounding
-    resolved_power: float = 0.5  # a multiplier beside the largest, below which rounding hides it
+    resolved_power: float = 0.5  # the relative error that rounding may leave in a multiplier
+    trials: int = 3  # of a hidden multiplier, past three states; with two, rounding would agree once in fifty times
+    repeats: float = 0.03  # e-folds by which they may differ, as they do in a chain of stages with equal rates
+    nothing_power: float = 0.5  # what a step leaves of a vector: so little needs no second opinion
     underflow_power: float = 4  # a largest multiplier, below which a lap's product cannot be trusted
     dying_power: float = 2  # of the peak: a population that is next to nothing
     steady: float = 10  # times, that a dying state may bounce back by

@@ -9,6 +9,7 @@ from jax import Array
 
 from jaxepi.backends.protocol import Binding
 from jaxepi.classify.aperiodic import Evidence, chaos_checks, curve_checks, first_doubt, on_repelling_cycle, passed
+from jaxepi.classify.cycle_exponents import Hidden
 from jaxepi.classify.doubts import Doubt
 from jaxepi.classify.escapes import escape_fate, reference_size, running_away, touched_zero, went_negative
 from jaxepi.classify.fates import Fates, in_all
@@ -48,6 +49,7 @@ class Outcome(NamedTuple, Generic[Arr]):
     lost: Arr  # it collapsed in the steps that keep no maximum
     confined: Arr  # its chaos lies in a subspace, which may repel
     doubtful: Arr  # it has no verdict, and its infection may come back
+    hidden: Hidden[Arr]
 
 
 def play(
@@ -72,7 +74,7 @@ def play(
 
     lag, gap = choose_tree(ahead.closed, (ahead.lag, ahead.gap), (window.lag, window.gap))
     returning = window._replace(lag=lag, gap=jnp.where(~gone & (turn.may_be_cycle | ahead.closed), gap, jnp.inf))
-    settled, cycle = find_cycle(f, infected, returning, peak, turn)
+    settled, cycle, hidden = find_cycle(f, infected, returning, peak, turn)
 
     evidence = Evidence(now, progress.before, x, peak, turn, eps, f.angles)
     has_room = f.size > 1 or bind.program.piecewise
@@ -94,6 +96,7 @@ def play(
         lost=gone & collapsed & jnp.isnan(now.size).any(axis=0),
         confined=others & (other.regime == Regime.chaotic.value) & is_confined(x, now.low, now.high),
         doubtful=others & doubtful,
+        hidden=hidden._replace(missing=jnp.where(settled & ~gone, hidden.missing, 0)),
     )
 
 

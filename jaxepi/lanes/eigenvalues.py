@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from types import ModuleType
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from jaxepi.core.arrays import Arr
 from jaxepi.lanes.maps import Matrix, choose_tree, largest, total
 from jaxepi.lanes.matrices import CLOSED_FORM, cofactors, descending, determinant, shifted, stacked
 
@@ -15,6 +19,21 @@ _CUBIC_STEPS = 8  # of Newton's method, which reach full precision from its star
 def moduli(A: Matrix) -> Array:
     """Largest first, and NaN for a matrix that is not finite."""
     return descending(moduli_by_qr(stacked(A)) if len(A) > CLOSED_FORM else _by_formula(A))
+
+
+def skew(A: Arr, xp: ModuleType = jnp) -> Arr:
+    """The size of a matrix in its best units, roughly. It far exceeds the moduli if eigenvectors nearly coincide."""
+    return xp.sqrt(abs(A * A.swapaxes(0, 1)).max(axis=(0, 1)))
+
+
+def certain_zeros(A: Array | np.ndarray) -> Array:
+    """How many eigenvalues are zero by the matrix's form: one for each state that lies on no loop of its entries."""
+    linked = jnp.asarray(A != 0)
+
+    def peel(_: Array, kept: Array) -> Array:
+        return kept & (linked & kept).any(axis=1) & (linked & kept[:, None]).any(axis=0)
+
+    return total((~lax.fori_loop(0, len(A), peel, jnp.ones_like(linked[0]))).astype(A.dtype))
 
 
 @jax.jit

@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxepi.core.arrays import Arr
 from jaxepi.core.states import State, as_array, each, filled, replaced, state_of
-from jaxepi.lanes.eigenvalues import moduli
+from jaxepi.lanes.eigenvalues import certain_zeros, moduli, skew
 from jaxepi.lanes.maps import LaneMap, Matrix, choose_tree, greater, identity, largest, lesser, repeat, settle, total
 from jaxepi.lanes.matrices import CLOSED_FORM, determinant, shifted, solve, stacked, times
 from jaxepi.lanes.rounding import bounded_spill, just_inside, rounding_floor
@@ -26,6 +26,8 @@ class Polished(NamedTuple, Generic[Arr]):
     residual: Arr  # how far one lap from `x` ends from it
     floor: Arr  # a state below this is only rounding
     multipliers: Arr  # their moduli, largest first
+    skew: Arr  # how large the product of Jacobians is, whatever the units, which sets their rounding
+    zeros: Arr  # how many of them vanish by the product's form, or by underflow; for more than three states
     log_volume: Arr  # log |det| around the cycle, for up to three states
     prime: Arr  # the first step at which the cycle closes
     low: Arr
@@ -120,6 +122,8 @@ def polish(f: LaneMap, x: Array, period: Array, scale: Array) -> Polished[Array]
         residual=as_array(f.apart(lap.y, point)),
         floor=_floor(f, point, lap.monodromy),
         multipliers=moduli(lap.monodromy),
+        skew=skew(stacked(lap.monodromy)),
+        zeros=certain_zeros(stacked(lap.monodromy)) if f.size > CLOSED_FORM else jnp.zeros_like(period),
         log_volume=lap.log_volume,
         prime=lap.prime,
         low=as_array(lap.low),

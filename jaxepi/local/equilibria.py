@@ -15,6 +15,7 @@ from jaxepi.local import dense
 from jaxepi.local.continuous import continuous_verdict
 from jaxepi.local.derivatives import Local
 from jaxepi.local.jury import characteristic_polynomial, failed_conditions
+from jaxepi.local.small_multipliers import all_multipliers
 from jaxepi.results.equilibrium import Equilibrium
 
 _SAME_SLOPE = 1e-9  # relative, at two hairs: the limit has been reached
@@ -41,7 +42,7 @@ def describe(local: Local, x: np.ndarray, continuum: bool = False) -> Equilibriu
     jacobian = derivative + local.projector + 0.0
     if not dense.is_finite(derivative):
         return Equilibrium(state, kind, jacobian, (), np.nan, None, (), (), continuum, None)
-    multipliers = local.multipliers(derivative)
+    multipliers = all_multipliers(local, nearby[None], derivative)
     stability = Stability(int(stability_class(np.abs(multipliers)))).name
     return Equilibrium(
         state,

@@ -1,0 +1,94 @@
+"""The exponents of a cycle: from its plain product of Jacobians, and by a slower way where rounding hides some."""
+
+from __future__ import annotations
+
+import math
+from types import ModuleType
+from typing import Generic, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxepi.backends.protocol import Binding
+from jaxepi.classify.thresholds import CYCLE
+from jaxepi.core.arrays import Arr, uneven
+from jaxepi.core.tolerances import EPS
+from jaxepi.lanes.graded import graded_lap, log_moduli
+from jaxepi.lanes.invariants import log_products
+from jaxepi.lanes.maps import LaneMap, repeat, total
+from jaxepi.lanes.matrices import CLOSED_FORM, descending
+from jaxepi.lanes.polish import Polished
+from jaxepi.lanes.tangents import Volumes
+
+
+class Hidden(NamedTuple, Generic[Arr]):
+    x: Arr  # on the cycle, as Newton's method left it
+    missing: Arr  # how many of the last exponents are only the window's estimates
+    zeros: Arr  # as in `Polished`
+
+
+def read_exponents(f: LaneMap, cycle: Polished[Array], lag: Array, measured: Array) -> tuple[Array, Hidden[Array]]:
+    """The exponents, and which are hidden. `measured` stands in for those, but for the largest only on underflow."""
+    eps = float(jnp.finfo(measured.dtype).eps)
+    moduli = cycle.multipliers[: len(measured)]
+    in_range = ~(moduli[0] <= eps**CYCLE.underflow_power)
+    resolved = clear_of_rounding(moduli, cycle.skew, eps, by_cubic=f.size == CLOSED_FORM) & in_range
+    exponents = jnp.log(moduli) / lag
+    if f.size <= CLOSED_FORM:
+        # The volume is exact, so it makes the last exponent as good as the others.
+        last = jnp.where(cycle.log_volume == -jnp.inf, -jnp.inf, cycle.log_volume / lag - sum(exponents[:-1]))
+        exponents = jnp.stack([*exponents[:-1], jnp.stack([*exponents[-2:-1], last]).min(axis=0)])
+        resolved = jnp.stack([*resolved[:-1], resolved[-2] if f.size > 1 else jnp.ones_like(in_range)])
+    else:
+        # One step cannot underflow as a product can, so its zeros, such as those of delays, are true.
+        only_zeros = (resolved | (_numbers(moduli) >= f.size - cycle.zeros)).all(axis=0)
+        resolved |= only_zeros & in_range & (lag * f.substeps == 1)
+    trusted = resolved | ((_numbers(moduli) == 0) & in_range)
+    missing = total((~resolved).astype(lag.dtype))
+    return jnp.where(trusted, exponents, measured), Hidden(cycle.x, missing, cycle.zeros)
+
+
+def clear_of_rounding(moduli: Arr, skew: Arr, eps: float, by_cubic: bool = False, xp: ModuleType = jnp) -> Arr:
+    """Which of a product's multipliers stand. So does one that is not finite, since no other way would find it."""
+    shares = moduli / xp.maximum(skew, moduli[0])
+    # Rounding moves a cubic's coefficients, and so a root by that over its distances to both the others.
+    clearance = shares[0] * shares ** (2 if by_cubic else 1)
+    return ~(clearance <= eps ** (1 - CYCLE.resolved_power))
+
+
+def all_exponents(bind: Binding, hidden: Hidden[Array], exponents: Array, period: Array, scale: Array) -> Array:
+    """The kernel that replaces the hidden ones, in double precision."""
+    f = bind.step
+    known = len(exponents) - hidden.missing
+    if f.size <= CLOSED_FORM:
+        found = Volumes.exponents(log_products(f, hidden.x, period)) / period
+        return descending(jnp.where(_numbers(exponents) < known, exponents, found))
+
+    def trial(k: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        units = scale * jnp.exp(k * jnp.log(uneven(len(scale))))[:, None]
+        found = descending(log_moduli(graded_lap(f, hidden.x, period, units), exponents * period, known)) / period
+        return jnp.minimum(ends[0], found), jnp.maximum(ends[1], found)
+
+    unbounded = jnp.full_like(exponents, jnp.inf)
+    low, high = repeat(CYCLE.trials, trial, (unbounded, -unbounded))
+    return _confirmed(low, high, period, known, f.size - hidden.zeros)
+
+
+def _confirmed(low: Array, high: Array, period: Array, known: Array, nonzero: Array) -> Array:
+    """Exponents that were found in several units, which round differently, from the least and greatest findings.
+
+    Where those differ, that exponent and the lower ones are only rounding. They are NaN, unless they must be -inf.
+    """
+    number = _numbers(low)
+
+    def until(fails: Array) -> Array:
+        return number < jnp.where(fails & (number >= known), number, len(low)).min(axis=0)
+
+    differs = ~((high - low) * period < CYCLE.repeats)
+    nothing = high < CYCLE.nothing_power * math.log(EPS)
+    exponents = jnp.where(until(differs & ~nothing), (low + high) / 2, jnp.nan)
+    return jnp.where(until(differs) | (number < nonzero), exponents, -jnp.inf)
+
+
+def _numbers(rows: Array) -> Array:
+    return jnp.arange(len(rows))[:, None]
