@@ -15,7 +15,7 @@ from jaxepi.core.arrays import Arr, uneven
 from jaxepi.core.tolerances import EPS
 from jaxepi.lanes.graded import graded_lap, log_moduli
 from jaxepi.lanes.invariants import log_products
-from jaxepi.lanes.maps import LaneMap, repeat, total
+from jaxepi.lanes.maps import LaneMap, repeat, row_numbers, total
 from jaxepi.lanes.matrices import CLOSED_FORM, descending
 from jaxepi.lanes.polish import Polished
 from jaxepi.lanes.tangents import Volumes
@@ -41,9 +41,9 @@ def read_exponents(f: LaneMap, cycle: Polished[Array], lag: Array, measured: Arr
         resolved = jnp.stack([*resolved[:-1], resolved[-2] if f.size > 1 else jnp.ones_like(in_range)])
     else:
         # One step cannot underflow as a product can, so its zeros, such as those of delays, are true.
-        only_zeros = (resolved | (_numbers(moduli) >= f.size - cycle.zeros)).all(axis=0)
+        only_zeros = (resolved | (row_numbers(moduli) >= f.size - cycle.zeros)).all(axis=0)
         resolved |= only_zeros & in_range & (lag * f.substeps == 1)
-    trusted = resolved | ((_numbers(moduli) == 0) & in_range)
+    trusted = resolved | ((row_numbers(moduli) == 0) & in_range)
     missing = total((~resolved).astype(lag.dtype))
     return jnp.where(trusted, exponents, measured), Hidden(cycle.x, missing, cycle.zeros)
 
@@ -59,10 +59,16 @@ def clear_of_rounding(moduli: Arr, skew: Arr, eps: float, by_cubic: bool = False
 def all_exponents(bind: Binding, hidden: Hidden[Array], exponents: Array, period: Array, scale: Array) -> Array:
     """The kernel that replaces the hidden ones, in double precision."""
     f = bind.step
-    known = len(exponents) - hidden.missing
     if f.size <= CLOSED_FORM:
-        found = Volumes.exponents(log_products(f, hidden.x, period)) / period
-        return descending(jnp.where(_numbers(exponents) < known, exponents, found))
+        found = descending(Volumes.exponents(log_products(f, hidden.x, period)) / period)
+    else:
+        found = _by_iteration(f, hidden, exponents, period, scale)
+    stands = row_numbers(exponents) < len(exponents) - hidden.missing
+    return jnp.where(stands, exponents, jnp.minimum(found, jnp.where(stands, exponents, jnp.inf).min(axis=0)))
+
+
+def _by_iteration(f: LaneMap, hidden: Hidden[Array], exponents: Array, period: Array, scale: Array) -> Array:
+    known = len(exponents) - hidden.missing
 
     def trial(k: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
         units = scale * jnp.exp(k * jnp.log(uneven(len(scale))))[:, None]
@@ -79,7 +85,7 @@ def _confirmed(low: Array, high: Array, period: Array, known: Array, nonzero: Ar
 
     Where those differ, that exponent and the lower ones are only rounding. They are NaN, unless they must be -inf.
     """
-    number = _numbers(low)
+    number = row_numbers(low)
 
     def until(fails: Array) -> Array:
         return number < jnp.where(fails & (number >= known), number, len(low)).min(axis=0)
@@ -87,8 +93,6 @@ def _confirmed(low: Array, high: Array, period: Array, known: Array, nonzero: Ar
     differs = ~((high - low) * period < CYCLE.repeats)
     nothing = high < CYCLE.nothing_power * math.log(EPS)
     exponents = jnp.where(until(differs & ~nothing), (low + high) / 2, jnp.nan)
-    return jnp.where(until(differs) | (number < nonzero), exponents, -jnp.inf)
-
-
-def _numbers(rows: Array) -> Array:
-    return jnp.arange(len(rows))[:, None]
+    # A zero in the plain product is a true one, unless it has underflowed.
+    underflowed = until(differs) & (high * period < math.log(EPS))
+    return jnp.where((number < nonzero) | underflowed, exponents, -jnp.inf)

@@ -18,7 +18,7 @@ from jaxepi.core.arrays import Arr
 from jaxepi.core.states import State, as_array, state_of
 from jaxepi.core.tolerances import EPS
 from jaxepi.lanes.eigenvalues import moduli
-from jaxepi.lanes.maps import LaneMap, choose_tree, identity, largest, repeat, total
+from jaxepi.lanes.maps import LaneMap, choose_tree, identity, largest, repeat, row_numbers, total
 from jaxepi.lanes.rounding import just_inside
 from jaxepi.lanes.tangents import generic_frame
 
@@ -47,16 +47,12 @@ def _entry(array: Array, k: Array, axis: int = 0) -> Array:
     return lax.dynamic_index_in_dim(array, k, axis, keepdims=False, allow_negative_indices=False)
 
 
-def _numbers(like: Array) -> Array:
-    return jnp.arange(len(like))[:, None]
-
-
 def _eliminated(column: Array, vectors: Array) -> tuple[Array, Array, Array]:
     """`column` with a largest entry of 1, how much of that each vector holds, and the vectors without it.
 
     Unlike a projection, this leaves exact zeros, so a step that is singular by its form gives the multiplier 0.
     """
-    chosen = _numbers(column) == jnp.argmax(jnp.abs(column), axis=0)
+    chosen = row_numbers(column) == jnp.argmax(jnp.abs(column), axis=0)
     pivot = total(jnp.where(chosen, column, 0))
     direction = column / jnp.where(pivot == 0, 1, pivot)
     held = total(jnp.where((chosen & (pivot != 0))[:, None], vectors, 0))
@@ -65,8 +61,8 @@ def _eliminated(column: Array, vectors: Array) -> tuple[Array, Array, Array]:
 
 def _with_row(product: Graded[Array], k: Array, held: Array) -> Graded[Array]:
     """Row k of a triangular factor, multiplied into the product."""
-    here = _numbers(held) == k
-    sizes = jnp.where((_numbers(held) >= k) & (held != 0), product.sizes, -jnp.inf)
+    here = row_numbers(held) == k
+    sizes = jnp.where((row_numbers(held) >= k) & (held != 0), product.sizes, -jnp.inf)
     top = largest(sizes)
     row = total(jnp.where(sizes == -jnp.inf, 0, held * jnp.exp(sizes - top))[:, None] * product.rows)
     length = largest(jnp.abs(row))
@@ -83,7 +79,7 @@ def _advance(f: LaneMap, lap: _Lap, unit: Array) -> _Lap:
     def clear(k: Array, both: tuple[Array, Graded[Array]]) -> tuple[Array, Graded[Array]]:
         frame, product = both
         direction, held, rest = _eliminated(_entry(frame, k, axis=1), frame)
-        number = _numbers(frame)
+        number = row_numbers(frame)
         frame = jnp.where(number > k, rest, jnp.where(number == k, direction[:, None], frame))
         return frame, _with_row(product, k, held)
 
@@ -140,7 +136,7 @@ def log_moduli(product: Graded[Array], known: Array, count: Array) -> Array:
 
     def find(k: Array, found: Array) -> Array:
         matrix, level = around(product, found, k)
-        return jnp.where((_numbers(found) == k) & (k >= count), level + jnp.log(_entry(moduli(matrix), k)), found)
+        return jnp.where((row_numbers(found) == k) & (k >= count), level + jnp.log(_entry(moduli(matrix), k)), found)
 
     padded = jnp.concatenate([known, product.growth[len(known) :]])
     first = count.min().astype(jnp.int32)

@@ -184,3 +184,8 @@ def identity(size: int, like: Array) -> State:
     """The unit vectors, in the form that `LaneMap.push` takes."""
     rows = jnp.eye(size, dtype=like.dtype).reshape(size, size, *(1,) * like.ndim)
     return state_of(jnp.broadcast_to(rows, (size, size, *like.shape)))
+
+
+def row_numbers(rows: Array) -> Array:
+    """As a column, to compare with a number for each lane."""
+    return jnp.arange(len(rows))[:, None]

@@ -127,3 +127,10 @@ def test_an_exponent_that_rounding_decides_is_missing_and_not_wrong():
     four = fates(text_model(equations | {"w": "0.02*w + z"}, start | {"w": 1}, values))
     assert four.lyapunov[0] == pytest.approx(three.lyapunov[0])
     assert np.isnan(four.lyapunov[1:]).all() or four.lyapunov[1] == pytest.approx(three.lyapunov[1])
+
+
+@pytest.mark.slow
+def test_a_long_delay_without_weight_adds_only_minus_infinity():
+    model = text_model({"x": "r*x*(1 - x) + c*x(t - 100)"}, {"x": 0.3}, dict(r=3.2, c=0))
+    found = jaxepi.analyze(model, exponents=3).attractor
+    assert found.lyapunov == pytest.approx([np.log(logistic_multiplier(3.2)) / 2, -np.inf, -np.inf])
