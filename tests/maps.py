@@ -135,7 +135,7 @@ def every_kernel(batch):
     one = np.ones(len(batch))
     runs = [
         (play, [x, progress, nothing_ahead(len(batch))], Round(8, 40, 8)._asdict() | {"block": 16}),
-        (all_exponents, [Hidden(x, one, 0 * one), np.zeros_like(fates.lyapunov), one, x], {}),
+        (all_exponents, [Hidden(x, one, 0 * one, one < 0), np.zeros_like(fates.lyapunov), one, x], {}),
         (exponents, [x, x], dict(skip=8, steps=40, block=16)),
         (plain_run, [x, x], dict(steps=8)),
         (watch_collapse, [x, x], dict(steps=8)),

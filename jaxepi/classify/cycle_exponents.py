@@ -17,6 +17,7 @@ from jaxepi.lanes.graded import graded_lap, log_moduli
 from jaxepi.lanes.invariants import log_products
 from jaxepi.lanes.maps import LaneMap, repeat, row_numbers, total
 from jaxepi.lanes.matrices import CLOSED_FORM, descending
+from jaxepi.lanes.origin import last_stretch
 from jaxepi.lanes.polish import Polished
 from jaxepi.lanes.tangents import Volumes
 
@@ -25,6 +26,7 @@ class Hidden(NamedTuple, Generic[Arr]):
     x: Arr  # on the cycle, as Newton's method left it
     missing: Arr  # how many of the last exponents are only the window's estimates
     zeros: Arr  # as in `Polished`
+    dying: Arr  # the orbit ends at an origin that may have no Jacobian; `x` is then on the orbit, and all are missing
 
 
 def read_exponents(f: LaneMap, cycle: Polished[Array], lag: Array, measured: Array) -> tuple[Array, Hidden[Array]]:
@@ -45,7 +47,7 @@ def read_exponents(f: LaneMap, cycle: Polished[Array], lag: Array, measured: Arr
         resolved |= only_zeros & in_range & (lag * f.substeps == 1)
     trusted = resolved | ((row_numbers(moduli) == 0) & in_range)
     missing = total((~resolved).astype(lag.dtype))
-    return jnp.where(trusted, exponents, measured), Hidden(cycle.x, missing, cycle.zeros)
+    return jnp.where(trusted, exponents, measured), Hidden(cycle.x, missing, cycle.zeros, jnp.zeros_like(in_range))
 
 
 def clear_of_rounding(moduli: Arr, skew: Arr, eps: float, by_cubic: bool = False, xp: ModuleType = jnp) -> Arr:
@@ -59,6 +61,8 @@ def clear_of_rounding(moduli: Arr, skew: Arr, eps: float, by_cubic: bool = False
 def all_exponents(bind: Binding, hidden: Hidden[Array], exponents: Array, period: Array, scale: Array) -> Array:
     """The kernel that replaces the hidden ones, in double precision."""
     f = bind.step
+    if bind.system.infected:
+        hidden = hidden._replace(x=last_stretch(f, hidden.x, hidden.dying))
     if f.size <= CLOSED_FORM:
         found = descending(Volumes.exponents(log_products(f, hidden.x, period)) / period)
     else:
@@ -83,16 +87,12 @@ def _by_iteration(f: LaneMap, hidden: Hidden[Array], exponents: Array, period: A
 def _confirmed(low: Array, high: Array, period: Array, known: Array, nonzero: Array) -> Array:
     """Exponents that were found in several units, which round differently, from the least and greatest findings.
 
-    Where those differ, that exponent and the lower ones are only rounding. They are NaN, unless they must be -inf.
+    Where those differ, that exponent and the lower ones are only rounding: -inf if next to nothing is left, else NaN.
     """
     number = row_numbers(low)
-
-    def until(fails: Array) -> Array:
-        return number < jnp.where(fails & (number >= known), number, len(low)).min(axis=0)
-
-    differs = ~((high - low) * period < CYCLE.repeats)
-    nothing = high < CYCLE.nothing_power * math.log(EPS)
-    exponents = jnp.where(until(differs & ~nothing), (low + high) / 2, jnp.nan)
+    differs = ~((high - low) * period < CYCLE.repeats) & (number >= known)
+    agrees = number < jnp.where(differs, number, len(low)).min(axis=0)
+    flattened = ~agrees & (high < CYCLE.nothing_power * math.log(EPS))
     # A zero in the plain product is a true one, unless it has underflowed.
-    underflowed = until(differs) & (high * period < math.log(EPS))
-    return jnp.where((number < nonzero) | underflowed, exponents, -jnp.inf)
+    flattened |= (number >= nonzero) & ~(agrees & (high * period < math.log(EPS)))
+    return jnp.where(flattened, -jnp.inf, jnp.where(agrees, (low + high) / 2, jnp.nan))

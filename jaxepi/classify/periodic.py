@@ -18,8 +18,9 @@ from jaxepi.core.angles import Angles
 from jaxepi.core.arrays import Arr
 from jaxepi.core.classes import Regime
 from jaxepi.core.tolerances import FIXED_POWER, SOLVED_POWER
-from jaxepi.lanes.maps import LaneMap, first_that_holds
+from jaxepi.lanes.maps import LaneMap, choose_tree, first_that_holds
 from jaxepi.lanes.matrices import descending
+from jaxepi.lanes.origin import may_lack_slope
 from jaxepi.lanes.polish import Polished, polish
 from jaxepi.lanes.tangents import CLEAR_GROWTH
 from jaxepi.lanes.window import Window
@@ -54,13 +55,15 @@ def find_cycle(f: LaneMap, infected: Sequence[int], window: Window[Array], peak:
     def confirm() -> Found:
         cycle = polish(f, window.spectrum.x, jnp.where(tried, window.lag, 0), window.scale)
         accepted, fate, hidden = _judged(f, window, cycle, peak, dying, turn)
+        if infected:
+            hidden = _at_origin(f, window.spectrum.x, peak, fate, hidden)
         free = in_all((fate.minimum == 0) & (fate.maximum == 0), infected)
         negative = (fate.minimum < 0).any(axis=0) & bool(infected)
         return Found(tried & accepted, fate._replace(disease_free=free, negative=negative), hidden)
 
     def nothing() -> Found:
         none = jnp.zeros_like(window.lag)
-        return Found(jnp.zeros_like(tried), unknown_fate(f, peak), Hidden(peak, none, none))
+        return Found(jnp.zeros_like(tried), unknown_fate(f, peak), Hidden(peak, none, none, jnp.zeros_like(tried)))
 
     return lax.cond(tried.any(), confirm, nothing)
 
@@ -96,6 +99,15 @@ def _judged(f: LaneMap, window: Window[Array], cycle: Polished[Array], peak: Arr
         point=states(cycle.x),
     )
     return Found(accepted | rough, fate, hidden._replace(missing=jnp.where(rough, 0, hidden.missing)))
+
+
+def _at_origin(f: LaneMap, x: Array, peak: Array, fate: Fates[Array], hidden: Hidden[Array]) -> Hidden[Array]:
+    """Newton's method ends on any side of an empty population, so the slopes must be read on the orbit's own."""
+    # An orbit that has underflowed is taken up again from its peak.
+    x = jnp.where((x == 0).all(axis=0), peak, x)
+    dying = (fate.period == 1) & (fate.point == 0).all(axis=0) & (x != 0).any(axis=0) & may_lack_slope(f, x)
+    none = jnp.zeros_like(hidden.missing)
+    return choose_tree(dying, Hidden(x, none + f.exponents, none, dying), hidden)
 
 
 def worth_solving(window: Window[Array], turn: Round, eps: float) -> Array:

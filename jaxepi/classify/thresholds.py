@@ -43,7 +43,7 @@ class CycleRule:
     resolved_power: float = 0.5  # the relative error that rounding may leave in a multiplier
     trials: int = 3  # of a hidden multiplier, past three states; with two, rounding would agree once in fifty times
     repeats: float = 0.03  # e-folds by which they may differ, as they do in a chain of stages with equal rates
-    nothing_power: float = 0.5  # what a step leaves of a vector: so little needs no second opinion
+    nothing_power: float = 0.5  # of a vector, after a step: where rounding decides so little, it counts as nothing
     underflow_power: float = 4  # a largest multiplier, below which a lap's product cannot be trusted
     dying_power: float = 2  # of the peak: a population that is next to nothing
     steady: float = 10  # times, that a dying state may bounce back by

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -11,13 +12,15 @@ from jaxepi.backends.batch import take
 from jaxepi.backends.protocol import Binding
 from jaxepi.classify.fates import Fates
 from jaxepi.core.classes import Regime, Stability
-from jaxepi.core.states import state_of
+from jaxepi.core.states import as_array, state_of
 from jaxepi.core.tolerances import EPS, NONHYPERBOLIC_POWER
 from jaxepi.equilibria.disease_free import Threshold
 from jaxepi.equilibria.endemic import endemic_roots, only_endemic
 from jaxepi.equilibria.roots import HostRoots, Search, best_slot, general_roots, pick
 from jaxepi.lanes import eigenvalues
+from jaxepi.lanes.matrices import stacked
 from jaxepi.lanes.newton import Roots, dense_jacobian
+from jaxepi.lanes.origin import common_slope, two_sides
 from jaxepi.lanes.rounding import just_inside
 
 _LEAST_STARTS = 8  # in a cell of a general map, which gets two more for each state
@@ -36,7 +39,12 @@ def multipliers_kernel(bind: Binding, x: Array) -> Array:
     point = state_of(x)
     if bind.program.reads_beside_zero:
         point = just_inside(f, point, bind.system.infected)
-    return eigenvalues.moduli(dense_jacobian(f, point)[1])
+    if not f.clamped:
+        return eigenvalues.moduli(dense_jacobian(f, point)[1])
+    empty = (x == 0).all(axis=0)
+    sides = (jnp.where(empty, side[:, None], as_array(point)) for side in two_sides(x))
+    one, other = (stacked(dense_jacobian(f, state_of(side))[1]) for side in sides)
+    return eigenvalues.moduli(jnp.where(empty, common_slope(one, other), one))
 
 
 def stability_class(moduli: np.ndarray, eps: float = EPS) -> np.ndarray:

@@ -11,6 +11,7 @@ from jaxepi.core.tolerances import CLEARLY_OFF, HAIR
 from jaxepi.equilibria.roots import MOST_ROOTS, HostRoots
 from jaxepi.equilibria.stability import stability_class
 from jaxepi.lanes.newton import Roots
+from jaxepi.lanes.origin import common_slope, two_sides
 from jaxepi.local import dense
 from jaxepi.local.continuous import continuous_verdict
 from jaxepi.local.derivatives import Local
@@ -28,6 +29,9 @@ _AT_REST = 1e-14  # in those units; beside a double root that is no continuum, t
 
 def _one_sided_jacobian(local: Local, x: np.ndarray) -> np.ndarray:
     """Its limit from positive infection. Where that is only approached, as for I^p, the value at zero stands."""
+    if local.prepared.program.clamped and not x.any():
+        one, other = map(local.slope_at, two_sides(x))
+        return common_slope(one, other, np)
     exact, near, nearer = (local.slope_at(local.beside_zero(x, hair)) for hair in (0, HAIR, HAIR**2))
     arrived = np.abs(near - nearer) <= _SAME_SLOPE * np.abs(near)
     # In an empty population, standard incidence has a limit for each direction, and so none.

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import jaxepi
+from tests.maps import text_model
 
 SPELLINGS = {
     "maximum": lambda old, new: jnp.maximum(0, new),
@@ -71,3 +72,40 @@ def test_zero_over_zero_is_named_as_the_cause():
     result = jaxepi.analyze(strains(lambda part, whole: part / whole))
     assert result.r0 is None
     assert any("undefined without infection" in note for note in result.notes)
+
+
+def dying(new):
+    """Near the origin S shrinks by 0.5 + r, and a rare infection by 0.3 plus 0.9 of the slope of `new`."""
+    equations = {"S": f"r*(S + I)*exp(-S - I) + 0.5*(S - {new})", "I": f"0.9*{new} + 0.3*I"}
+    return text_model(equations, dict(S=0.5, I=0.1), dict(r=0.3, b=0.2), infected=["I"])
+
+
+@pytest.mark.parametrize(
+    ("new", "infection", "precision"),
+    [
+        ("b*S*I/(S + I)", 0.48, "float64"),
+        ("min(S, b*S*I)", 0.3, "float64"),
+        pytest.param("min(S, b*S*I)", 0.3, "float32", marks=pytest.mark.slow),
+        pytest.param("where(S + I > 0, b*S*I/(S + I), 0)", 0.48, "float64", marks=pytest.mark.slow),
+    ],
+)
+def test_a_population_that_dies_out_has_the_rates_of_its_orbit(new, infection, precision):
+    r = np.linspace(0.02, 0.45, 100)
+    atlas = jaxepi.atlas(dying(new), {"r": r}, layers=["lyapunov", "spectral_radius"], precision=precision)
+    assert np.exp(atlas["lyapunov"][...]) == pytest.approx(np.column_stack([0.5 + r, 0 * r + infection]), abs=1e-5)
+    # Standard incidence has no Jacobian there.
+    radius = r * np.nan if "/" in new else 0.5 + r
+    assert atlas["spectral_radius"][...] == pytest.approx(radius, abs=1e-5, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("new", "multipliers"),
+    [
+        ("min(S, b*S*I)", (0.8, 0.3)),
+        pytest.param("min(S, b*I^1.2)", (0.8, 0.3), marks=pytest.mark.slow),
+        pytest.param("where(S + I > 0, b*S*I/(S + I), 0)", (), marks=pytest.mark.slow),
+    ],
+)
+def test_an_empty_population_has_multipliers_if_its_sides_agree(new, multipliers):
+    (origin,) = (item for item in jaxepi.analyze(dying(new)).equilibria if not any(item.state.values()))
+    assert origin.multipliers == pytest.approx(multipliers)

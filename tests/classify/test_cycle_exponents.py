@@ -126,7 +126,7 @@ def test_an_exponent_that_rounding_decides_is_missing_and_not_wrong():
     assert three.lyapunov[:2, 0] == pytest.approx([-0.00249255, -2.03255738], abs=1e-7)
     four = fates(text_model(equations | {"w": "0.02*w + z"}, start | {"w": 1}, values))
     assert four.lyapunov[0] == pytest.approx(three.lyapunov[0])
-    assert np.isnan(four.lyapunov[1:]).all() or four.lyapunov[1] == pytest.approx(three.lyapunov[1])
+    assert np.isnan(four.lyapunov[1:3]).all() or four.lyapunov[1] == pytest.approx(three.lyapunov[1])
 
 
 @pytest.mark.slow
@@ -134,3 +134,9 @@ def test_a_long_delay_without_weight_adds_only_minus_infinity():
     model = text_model({"x": "r*x*(1 - x) + c*x(t - 100)"}, {"x": 0.3}, dict(r=3.2, c=0))
     found = jaxepi.analyze(model, exponents=3).attractor
     assert found.lyapunov == pytest.approx([np.log(logistic_multiplier(3.2)) / 2, -np.inf, -np.inf])
+
+
+def test_a_decay_too_fast_for_the_digits_is_minus_infinity_and_not_noise():
+    found = fates(mixed(5), r=np.array([3.2, 3.56]), a=np.full(2, 0.5), b=np.full(2, 1e-12))
+    assert found.lyapunov[1] == pytest.approx(np.log(0.5))
+    assert found.lyapunov[3] == pytest.approx(np.log(1e-12), abs=0.01) and (found.lyapunov[4] == -np.inf).all()
