@@ -58,11 +58,24 @@ def clear_of_rounding(moduli: Arr, skew: Arr, eps: float, by_cubic: bool = False
     return ~(clearance <= eps ** (1 - CYCLE.resolved_power))
 
 
-def all_exponents(bind: Binding, hidden: Hidden[Array], exponents: Array, period: Array, scale: Array) -> Array:
+class Uncovered(NamedTuple, Generic[Arr]):
+    exponents: Arr
+    recovers: Arr  # a population that seemed to die out would grow again
+
+
+def all_exponents(
+    bind: Binding, hidden: Hidden[Array], exponents: Array, period: Array, scale: Array
+) -> Uncovered[Array]:
     """The kernel that replaces the hidden ones, in double precision."""
     f = bind.step
-    if bind.system.infected:
-        hidden = hidden._replace(x=last_stretch(f, hidden.x, hidden.dying))
+    if not bind.system.infected:
+        return Uncovered(_completed(f, hidden, exponents, period, scale), jnp.zeros_like(hidden.dying))
+    end = last_stretch(f, hidden.x, hidden.dying)
+    found = jnp.where(end.steady, _completed(f, hidden._replace(x=end.x), exponents, period, scale), jnp.nan)
+    return Uncovered(found, hidden.dying & (jnp.where(end.steady, found[0], end.growth) > 0))
+
+
+def _completed(f: LaneMap, hidden: Hidden[Array], exponents: Array, period: Array, scale: Array) -> Array:
     if f.size <= CLOSED_FORM:
         found = descending(Volumes.exponents(log_products(f, hidden.x, period)) / period)
     else:

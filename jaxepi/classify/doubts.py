@@ -21,6 +21,7 @@ class Doubt(IntEnum):
     means_drift = auto()
     not_neutral = auto()
     may_close = auto()
+    trough = auto()
 
 
 REASONS = {
@@ -38,4 +39,5 @@ REASONS = {
     Doubt.means_drift: "its exponent is near 0, but the mean of a state is still drifting",
     Doubt.not_neutral: "its exponent is small, but not small enough for an invariant curve",
     Doubt.may_close: "one state repeats exactly while the others still settle, so it may become a long cycle",
+    Doubt.trough: "the population is next to nothing, but would grow again",
 }

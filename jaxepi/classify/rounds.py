@@ -40,8 +40,7 @@ def classify(batch: Batch, budget: Budget) -> Fates[np.ndarray]:
         if looks_far:
             _look_further(batch, progress, outcome, level, turn)
         _follow_up(batch, progress, outcome, turn)
-        if budget.exact_exponents:
-            _uncover(batch, outcome)
+        _uncover(batch, outcome, budget, turn)
         done = np.flatnonzero(outcome.done)
         put(fates, live[done], take(outcome.fate, done))
         progress = outcome.progress
@@ -80,10 +79,7 @@ def _follow_up(batch: Batch, before: Progress[np.ndarray], outcome: Outcome[np.n
         put(fate, cells, found._replace(negative=fate.negative[cells]))
     if len(cells := np.flatnonzero(outcome.confined)):
         freed = cells[batch.take(cells).run(is_repelled, take(fate, cells), steps=turn.steps)]
-        fate.regime[freed] = Regime.undecided
-        fate.doubt[freed] = Doubt.trapped
-        fate.trapped[freed] = True
-        fate.disease_free[freed] = False
+        _withdraw(fate, freed, trapped=True)
     if len(cells := np.flatnonzero(outcome.doubtful)):
         fate.disease_free[cells] = batch.take(cells).run(infection_stays_out, take(fate.point, cells), steps=turn.steps)
     if len(cells := np.flatnonzero(outcome.on_probation)):
@@ -94,13 +90,29 @@ def _follow_up(batch: Batch, before: Progress[np.ndarray], outcome: Outcome[np.n
         progress.proven[cells] = True
 
 
-def _uncover(batch: Batch, outcome: Outcome[np.ndarray]) -> None:
+def _uncover(batch: Batch, outcome: Outcome[np.ndarray], budget: Budget, turn: Round) -> None:
+    """Find the hidden exponents of cycles, and take back each extinction that they show to be a trough."""
     fate = outcome.fate
-    if len(cells := np.flatnonzero(outcome.hidden.missing)):
-        known = take((outcome.hidden, fate.lyapunov, fate.period, outcome.scale), cells)
-        # It takes a few laps, and in single precision it would leave most of them unknown.
-        precise = replace(batch.take(cells), target=replace(batch.target, dtype="float64"))
-        fate.lyapunov[:, cells] = precise.run(all_exponents, *known)
+    hidden = outcome.hidden
+    cells = np.flatnonzero((hidden.missing > 0) & (hidden.dying | budget.exact_exponents))
+    if not len(cells):
+        return
+    # It takes a few laps, and in single precision it would leave most of them unknown.
+    precise = replace(batch.take(cells), target=replace(batch.target, dtype="float64"))
+    found = precise.run(all_exponents, *take((hidden, fate.lyapunov, fate.period, outcome.scale), cells))
+    fate.lyapunov[:, cells] = found.exponents
+    cells = cells[found.recovers]
+    emptied = np.asarray(~outcome.progress.x[:, cells].any(axis=0))
+    outcome.done[cells] = emptied | turn.last
+    _withdraw(fate, cells, trapped=emptied)
+
+
+def _withdraw(fate: Fates[np.ndarray], cells: np.ndarray, trapped: np.ndarray | bool) -> None:
+    fate.regime[cells] = Regime.undecided
+    fate.period[cells] = 0
+    fate.doubt[cells] = np.where(trapped, Doubt.trapped, Doubt.trough)
+    fate.trapped[cells] = trapped
+    fate.disease_free[cells] = False
 
 
 def _probation(batch: Batch, turn: Round) -> int:

@@ -109,3 +109,17 @@ def test_a_population_that_dies_out_has_the_rates_of_its_orbit(new, infection, p
 def test_an_empty_population_has_multipliers_if_its_sides_agree(new, multipliers):
     (origin,) = (item for item in jaxepi.analyze(dying(new)).equilibria if not any(item.state.values()))
     assert origin.multipliers == pytest.approx(multipliers)
+
+
+def test_a_clamp_that_never_acts_makes_no_extinction_of_a_trough():
+    """The population falls to between 1e-9 and 1e-55, until the infected share has ebbed."""
+    equations = {
+        "S": "max(0, S + b*S*(1 - (S + I)/1000) - 0.2*S - beta*S*I/(S + I))",
+        "I": "max(0, 0.5*I + beta*S*I/(S + I))",
+    }
+    model = text_model(equations, dict(S=90, I=10), dict(b=0.9, beta=1.18), infected=["I"])
+    b = np.array([0.4278, 0.75, 0.9])
+    atlas = jaxepi.atlas(model, {"b": b, "beta": [0.7273, 1.04, 1.18]}, layers=["mean"])
+    beta = atlas.axes["beta"]
+    population = 1000 * (1 - (beta - 0.3) / b)
+    assert np.diagonal(atlas["mean"][..., 0]) == pytest.approx(0.5 / beta * population, rel=1e-5)
