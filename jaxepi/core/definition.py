@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from jaxepi.core.tables import Index, Table
 
 TIME = "t"
+TEXT_LANGUAGES = ("toml", "xppaut")  # of models that hold no code of the user's
 MOST_SINGLE = 64  # states that are studied one by one, and whose exponents are all given
 _MOST_GROUPED = 12  # likewise studied, if they come in groups or hold past values
 LEADING = 4  # exponents that are given of more; also the least that are measured

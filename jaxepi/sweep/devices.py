@@ -78,8 +78,9 @@ def local_targets(kind: str | None, precision: str, states: int, threads: int | 
     """One target for each worker thread. Packing and storing take every core, even where cards compute."""
     devices = local_devices(kind)
     on_cpu = devices[0].platform == "cpu"
-    each = max(math.ceil(usable_cores() / len(devices)), _THREADS_A_CARD)
-    usual = max(usable_cores(), len(devices)) if on_cpu else each * len(devices)
+    cores = usable_cores()
+    each = max(math.ceil(cores / len(devices)), _THREADS_A_CARD)
+    usual = max(cores, len(devices)) if on_cpu else each * len(devices)
     count = usual if threads is None else whole_number(threads, "threads", 1, _MOST_THREADS)
     sharing = math.ceil(count / len(devices))
     chosen = itertools.islice(itertools.cycle(devices), count)

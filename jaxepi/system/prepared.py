@@ -16,9 +16,9 @@ from jaxepi.core.model import Model, definition_of, require_model, whole_start
 from jaxepi.core.states import are_many
 from jaxepi.system.circles import find_angles, has_linear_drive
 from jaxepi.system.infection import Infection, study_infection
-from jaxepi.system.lowering import System, lower
+from jaxepi.system.lowering import System
 from jaxepi.system.probes import Probes, Ranges, scatter
-from jaxepi.system.program import Program, trace
+from jaxepi.system.program import Program, program_of
 from jaxepi.system.seasons import check_season
 from jaxepi.system.totals import Totals, find_totals
 
@@ -106,7 +106,7 @@ def prepare(
     model: Model, axes: Mapping[str, Sequence[float] | np.ndarray] | None = None, few_cells: bool = False
 ) -> Prepared:
     """Lower and check the model, and learn its totals and angles for all the values in `axes`."""
-    program = trace(lower(definition_of(require_model(model))))
+    program = program_of(definition_of(require_model(model)))
     start = whole_start(model)
     params = program.system.values_from(model.params)
     ranges = {name: (float(np.min(values)), float(np.max(values))) for name, values in (axes or {}).items()}

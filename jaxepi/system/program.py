@@ -11,8 +11,8 @@ import numpy as np
 from jax.extend.core import ClosedJaxpr
 
 from jaxepi.core.caching import Once
-from jaxepi.core.definition import Flow, Function
-from jaxepi.system.lowering import System
+from jaxepi.core.definition import TEXT_LANGUAGES, Definition, Flow, Function
+from jaxepi.system.lowering import System, lower
 from jaxepi.system.precision import float64_on_cpu
 from jaxepi.system.rules import Rules, trace_rules
 from jaxepi.tracing.digest import digest, primitives, primitives_after
@@ -26,6 +26,7 @@ LOOKUPS = frozenset({"dynamic_slice", "gather"})
 _PULSED = 16  # one probe in so many
 _OWN_SLOPES = "custom_jvp_call"
 _POWERS = frozenset({"pow", "sqrt", "cbrt"})
+_MOST_KEPT = 64  # models whose traces stay in memory
 
 
 @dataclass(frozen=True)
@@ -99,8 +100,17 @@ class Program:
         return rates + (self.rules.pulse.sample(x, self._timed(values)) - x) if self.rules.pulse else rates
 
 
+def program_of(definition: Definition) -> Program:
+    """Python is traced afresh on every call, since a helper function may have been edited. Text cannot change."""
+    return _of_text(definition) if definition.about.language in TEXT_LANGUAGES else trace(lower(definition))
+
+
+@lru_cache(maxsize=_MOST_KEPT)
+def _of_text(definition: Definition) -> Program:
+    return trace(lower(definition))
+
+
 def trace(system: System) -> Program:
-    """What the user wrote is traced afresh on every call: a helper function may have been edited since the last."""
     functions = system.written_rates or system.written_step, system.written_pulse, system.written_incidence
     step, pulse, incidence = (as_written(system, function) if function else None for function in functions)
     operations = (
@@ -141,7 +151,7 @@ class _Written:
     system: System = field(compare=False)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=_MOST_KEPT)
 def _mended_rules(written: _Written) -> Rules:
     return trace_rules(written.system, "float64", own_slopes=False)
 

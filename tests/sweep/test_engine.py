@@ -45,6 +45,14 @@ def test_a_second_sweep_with_other_values_compiles_nothing(caplog):
     assert "XLA compilation" not in caplog.text
 
 
+def test_text_is_traced_once_unless_a_table_changes():
+    model = text_model({"x": "a*sum(w)*x"}, {"x": 1.0}, {"a": 0.5, "w": [0.25, 0.25]})
+    changed = model.set(a=0.1, x=2.0), model.set(w=[0.5, 1.0])
+    assert prepare(changed[0]).program is prepare(model).program
+    found = [jaxepi.atlas(each, {"x": [1.0]}, layers=["lyapunov"], adaptive=False) for each in (model, *changed)]
+    assert [atlas["lyapunov"][0, 0] for atlas in found] == pytest.approx(np.log([0.25, 0.05, 0.75]))
+
+
 def test_an_edited_helper_never_brings_back_stale_results(tmp_path):
     helper = {"rate": 0.5}
     model = jaxepi.model(state={"x": 1.0})(lambda x: helper["rate"] * x)

@@ -14,7 +14,7 @@ import numpy as np
 from jaxepi.backends.choice import choose_backend
 from jaxepi.classify.schedule import Budget
 from jaxepi.core.axes import Values, check_axes
-from jaxepi.core.definition import LEADING, MOST_SINGLE
+from jaxepi.core.definition import LEADING, MOST_SINGLE, TEXT_LANGUAGES
 from jaxepi.core.errors import JaxepiError, choose
 from jaxepi.core.layers import LAYERS
 from jaxepi.core.model import Model, definition_of, values_of, with_parts
@@ -200,7 +200,7 @@ def of_model(model: Model, axes: Mapping[str, Values] | None, word: str | None, 
 def _recover(recipe: Recipe) -> tuple[Model | None, str, str]:
     """The stored model with its file's suffix, if its text can be trusted to compute the same; and a note."""
     remedy = "To zoom further, start the explorer with the model itself and two axes."
-    if recipe.language not in ("toml", "xppaut"):
+    if recipe.language not in TEXT_LANGUAGES:
         made = "is Python code" if recipe.language == "python" else "was derived from another in Python"
         return None, "", f"Its model {made}, and code stored in an atlas is never run. {remedy}"
     alike = []
