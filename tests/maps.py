@@ -12,6 +12,7 @@ from jaxepi.classify.long_cycles import LookAhead, nothing_ahead
 from jaxepi.classify.schedule import Round
 from jaxepi.classify.summary import no_summary
 from jaxepi.classify.traps import infection_stays_out, is_repelled
+from jaxepi.classify.troughs import least_slope, levelled_exponents
 from jaxepi.classify.verdict import Progress, play
 from jaxepi.classify.windows import exponents, plain_run
 from jaxepi.equilibria.disease_free import Reproduction, settled_mean
@@ -137,6 +138,8 @@ def every_kernel(batch):
         (play, [x, progress, nothing_ahead(len(batch))], Round(8, 40, 8)._asdict() | {"block": 16}),
         (all_exponents, [Hidden(x, one, 0 * one, one < 0), np.zeros_like(fates.lyapunov), one, x], {}),
         (exponents, [x, x], dict(skip=8, steps=40, block=16)),
+        (least_slope, [x], dict(skip=8, steps=40)),
+        (levelled_exponents, [x, x], dict(skip=8, steps=40)),
         (plain_run, [x, x], dict(steps=8)),
         (watch_collapse, [x, x], dict(steps=8)),
         (is_repelled, [fates], dict(steps=8)),

@@ -65,6 +65,9 @@ class Batch:
         start, swept = take((self.start, self.swept), index)
         return replace(self, start=start, swept=swept)
 
+    def in_float64(self) -> Batch:
+        return replace(self, target=replace(self.target, dtype="float64"))
+
     def repeated(self, times: int) -> Batch:
         return replace(self, start=np.tile(self.start, times), swept=np.tile(self.swept, times))
 

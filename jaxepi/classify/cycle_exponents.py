@@ -40,7 +40,9 @@ def read_exponents(f: LaneMap, cycle: Polished[Array], lag: Array, measured: Arr
         # The volume is exact, so it makes the last exponent as good as the others.
         last = jnp.where(cycle.log_volume == -jnp.inf, -jnp.inf, cycle.log_volume / lag - sum(exponents[:-1]))
         exponents = jnp.stack([*exponents[:-1], jnp.stack([*exponents[-2:-1], last]).min(axis=0)])
-        resolved = jnp.stack([*resolved[:-1], resolved[-2] if f.size > 1 else jnp.ones_like(in_range)])
+        # A volume of 0 may have underflowed, unless it is a single slope.
+        last_stands = resolved[-2] & (last != -jnp.inf) if f.size > 1 else jnp.ones_like(in_range)
+        resolved = jnp.stack([*resolved[:-1], last_stands])
     else:
         # One step cannot underflow as a product can, so its zeros, such as those of delays, are true.
         only_zeros = (resolved | (row_numbers(moduli) >= f.size - cycle.zeros)).all(axis=0)

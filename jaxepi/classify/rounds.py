@@ -5,8 +5,6 @@ Every verdict is made in a kernel. Here cells are only packed for the next one, 
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from jaxepi.backends.batch import Batch, put, take
@@ -19,6 +17,7 @@ from jaxepi.classify.schedule import Budget, Round
 from jaxepi.classify.summary import no_summary
 from jaxepi.classify.thresholds import PROBATION
 from jaxepi.classify.traps import infection_stays_out, is_repelled
+from jaxepi.classify.troughs import recover_exponents
 from jaxepi.classify.verdict import Outcome, Progress, play
 from jaxepi.classify.windows import measure, run_plainly
 from jaxepi.core.classes import Regime
@@ -40,6 +39,8 @@ def classify(batch: Batch, budget: Budget) -> Fates[np.ndarray]:
         if looks_far:
             _look_further(batch, progress, outcome, level, turn)
         _follow_up(batch, progress, outcome, turn)
+        if budget.exact_exponents:
+            _recover(batch, progress, outcome, turn)
         _uncover(batch, outcome, budget, turn)
         done = np.flatnonzero(outcome.done)
         put(fates, live[done], take(outcome.fate, done))
@@ -90,6 +91,11 @@ def _follow_up(batch: Batch, before: Progress[np.ndarray], outcome: Outcome[np.n
         progress.proven[cells] = True
 
 
+def _recover(batch: Batch, before: Progress[np.ndarray], outcome: Outcome[np.ndarray], turn: Round) -> None:
+    aperiodic = outcome.done & (outcome.fate.period == 0)
+    recover_exponents(batch, outcome.fate.lyapunov, aperiodic, before.x, before.peak, skip=turn.skip, steps=turn.steps)
+
+
 def _uncover(batch: Batch, outcome: Outcome[np.ndarray], budget: Budget, turn: Round) -> None:
     """Find the hidden exponents of cycles, and take back each extinction that they show to be a trough."""
     fate = outcome.fate
@@ -98,7 +104,7 @@ def _uncover(batch: Batch, outcome: Outcome[np.ndarray], budget: Budget, turn: R
     if not len(cells):
         return
     # It takes a few laps, and in single precision it would leave most of them unknown.
-    precise = replace(batch.take(cells), target=replace(batch.target, dtype="float64"))
+    precise = batch.take(cells).in_float64()
     found = precise.run(all_exponents, *take((hidden, fate.lyapunov, fate.period, outcome.scale), cells))
     fate.lyapunov[:, cells] = found.exponents
     cells = cells[found.recovers]

@@ -49,7 +49,7 @@ class Budget:
     longest_window: int = 32768
     probation: int = 98304  # chaos is often a long transient
     looks_far: bool | None = None  # on each curve, for a long cycle; by default, if the model may hold a clock
-    exact_exponents: bool = True  # of a cycle, even those that rounding hides, which takes another kernel
+    exact_exponents: bool = True  # even those that rounding or underflow hides, which takes other kernels
 
     @classmethod
     def checked(cls, transient: int | None, steps: int | None, adaptive: bool = True) -> Budget:

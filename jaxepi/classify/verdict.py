@@ -19,13 +19,13 @@ from jaxepi.classify.schedule import FLAGS, Round
 from jaxepi.classify.summary import Summary, summarise
 from jaxepi.classify.thresholds import CHAOS, PROBATION
 from jaxepi.classify.traps import is_confined
-from jaxepi.classify.windows import norm_units, rungs_down
+from jaxepi.classify.windows import rungs_down
 from jaxepi.core.angles import Angles
 from jaxepi.core.arrays import Arr
 from jaxepi.core.classes import Regime
 from jaxepi.lanes.maps import choose_tree, first_that_holds
 from jaxepi.lanes.tangents import best_estimate
-from jaxepi.lanes.window import Window, observe
+from jaxepi.lanes.window import Window, norm_units, observe
 
 
 class Progress(NamedTuple, Generic[Arr]):

@@ -13,14 +13,14 @@ from jaxepi.backends.batch import Batch, put, take
 from jaxepi.backends.protocol import Binding, Kernel
 from jaxepi.classify.escapes import reference_size, running_away, went_negative
 from jaxepi.classify.schedule import Budget
+from jaxepi.classify.troughs import recover_exponents
 from jaxepi.core.arrays import Arr
 from jaxepi.core.states import as_array, state_of
 from jaxepi.lanes.maps import first_that_holds
 from jaxepi.lanes.matrices import CLOSED_FORM
 from jaxepi.lanes.tangents import best_estimate
-from jaxepi.lanes.window import Spectrum, skip_steps, spectrum_only
+from jaxepi.lanes.window import Spectrum, norm_units, skip_steps, spectrum_only
 
-_LEAST_UNIT = 1e-12  # of a state in a norm, as a share of the largest state
 # Steps between two renormalisations, longest first, in double precision and in single.
 # A block has one weight. Blocks of 32 are a tenth faster, but leave more invariant curves undecided.
 _VOLUME_BLOCKS = {"float64": (16, 1), "float32": (8, 1)}
@@ -29,13 +29,6 @@ _FRAME_BLOCKS = {"float64": (16, 8, 4, 2, 1), "float32": (4, 2, 1)}
 _TOO_WIDE = 0.75  # too little of the slower one is left
 _FAR_TOO_WIDE = 0.95  # the measured gap is only a lower bound, and half the block may not do
 _TRIAL_STEPS = 64  # at the end of a transient, which show the block that a cell needs
-
-
-def norm_units(peak: Array) -> Array:
-    """The size of each state for norms: the most it has been, or else what the others have been."""
-    largest = peak.max(axis=0)
-    largest = jnp.where(largest > 0, largest, 1.0)
-    return jnp.where(peak > 0, jnp.maximum(peak, _LEAST_UNIT * largest), largest)
 
 
 def rungs_down(spectrum: Spectrum[Array]) -> Array:
@@ -96,7 +89,7 @@ class Exponents(NamedTuple, Generic[Arr]):
 
 
 def exponents(bind: Binding, start: Array, x: Array, **counts: Array) -> Exponents[Array]:
-    found = spectrum_only(bind.step, x, norm_units(jnp.abs(start)), **counts)
+    found = spectrum_only(bind.step, x, norm_units(jnp.abs(start)), levelled=False, **counts)
     diverged = ~jnp.isfinite(found.x).all(axis=0) | running_away(found, reference_size(bind, start))
     values = jnp.where(diverged, jnp.nan, best_estimate(found.plain, found.weighted, counts["steps"]))
     return Exponents(values, found.x, rungs_down(found))
@@ -111,4 +104,6 @@ def exponents_only(batch: Batch, budget: Budget) -> np.ndarray:
         # So the long run is seldom made twice.
         x = measure(batch, exponents, (batch.start, x), level, skip=skip - _TRIAL_STEPS, steps=_TRIAL_STEPS).x
         skip = 0
-    return measure(batch, exponents, (batch.start, x), level, skip=skip, steps=budget.steps).values
+    found = measure(batch, exponents, (batch.start, x), level, skip=skip, steps=budget.steps).values
+    recover_exponents(batch, found, level > 0, x, np.abs(batch.start), skip=skip, steps=budget.steps)
+    return found

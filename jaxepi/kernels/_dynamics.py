@@ -16,9 +16,10 @@ from jax.typing import ArrayLike
 from jaxepi.core.definition import LEADING, MOST_SINGLE
 from jaxepi.core.errors import JaxepiError, whole_number
 from jaxepi.core.model import Model, definition_of, require_model
-from jaxepi.core.states import State, as_array, filled, state_of
+from jaxepi.core.states import State, are_many, as_array, filled, state_of
 from jaxepi.lanes.maps import LaneMap
 from jaxepi.lanes.tangents import best_estimate, bump, tangent_method
+from jaxepi.lanes.window import spectrum_only
 from jaxepi.system.lowering import lower
 
 StateLike = ArrayLike | Sequence[ArrayLike] | Mapping[str, ArrayLike]
@@ -175,7 +176,7 @@ def lyapunov(
 
     Limits:
         In chaos the error is of order 1/sqrt(steps). For a grid of values, `jaxepi.atlas(..., layers=["lyapunov"])` is
-        many times faster than `vmap`.
+        many times faster than `vmap`. Where a step's product of slopes underflows, the derivatives are NaN.
 
     Example:
         >>> logistic = jaxepi.model(state={"x": 0.25})(lambda x, *, r=2.5: r * x * (1 - x))
@@ -212,7 +213,30 @@ def _lyapunov(model: Model, x: Array, transient: int, steps: int, exponents: int
         return f.through(partial(advance, weight=weight), run), None
 
     zero = jnp.zeros_like(x[:exponents])
-    (y, _, plain, weighted), _ = lax.scan(measure, _Run(_skip(f, x, transient), method.start(), zero, zero), weights)
+    entry = _skip(f, x, transient)
+    (y, _, plain, weighted), _ = lax.scan(measure, _Run(entry, method.start(), zero, zero), weights)
     plain = method.exponents(state_of(plain / steps))
     weighted = method.exponents(state_of(weighted / weights.sum()))
-    return jnp.where(jnp.isfinite(as_array(y)).all(), best_estimate(plain, weighted, steps), jnp.nan)
+    found = jnp.where(jnp.isfinite(as_array(y)).all(), best_estimate(plain, weighted, steps), jnp.nan)
+    if are_many(x):
+        return found
+    repeated = jnp.where(found[-1] == -jnp.inf, jnp.int32(steps), 0)
+    return _filled_in(found, _levelled(*lax.stop_gradient((model, as_array(entry))), repeated))
+
+
+@jax.custom_jvp
+def _filled_in(found: Array, again: Array) -> Array:
+    return jnp.where(found == -jnp.inf, again, found)
+
+
+@_filled_in.defjvp
+def _unknown_slope(values: tuple[Array, Array], slopes: tuple[Array, Array]) -> tuple[Array, Array]:
+    """`again` is not differentiated, and 0 would be a wrong answer."""
+    return _filled_in(*values), slopes[0] * jnp.where(values[0] == -jnp.inf, jnp.nan, 1)
+
+
+def _levelled(model: Model, x: Array, steps: Array) -> Array:
+    """The slower way, which no step underflows in. Without steps it costs nothing, even under vmap, unlike a branch."""
+    none = jnp.zeros_like(steps)
+    found = spectrum_only(lane_map(model), x, jnp.ones_like(x), skip=none, steps=steps, block=none + 1, levelled=True)
+    return best_estimate(found.plain, found.weighted, steps)

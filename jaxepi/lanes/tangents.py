@@ -14,7 +14,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxepi.core.arrays import Arr
-from jaxepi.core.states import State, as_array, each, state_of
+from jaxepi.core.states import State, as_array, each, filled, state_of
+from jaxepi.lanes.levels import actions, at_level, e_folds
 from jaxepi.lanes.maps import Count, LaneMap, total
 from jaxepi.lanes.matrices import CLOSED_FORM, cofactors, descending, determinant, times
 
@@ -74,10 +75,20 @@ class TangentMethod(ABC, Generic[Tangents]):
         return each(lambda size: 1 / size, self.unit)
 
 
+class _Levelled(TangentMethod):
+    """Slower, but no step is too steep for it. It must be renormalised after each."""
+
+    def normalised(self, v: State, weights: State) -> tuple[State, Array]:
+        v, power = at_level(v)
+        v, growth = super().normalised(v, weights)
+        return v, growth + e_folds(power, growth)
+
+
 class _Measures(NamedTuple):
     vector: State  # empty for one state
     normal: State  # of an area; empty for fewer than three states
     volume: Array
+    aside: State = ()  # the logarithms of what `LevelledVolumes` has taken out of each
 
 
 class Volumes(TangentMethod[_Measures]):
@@ -97,7 +108,7 @@ class Volumes(TangentMethod[_Measures]):
         return y, _Measures(vector, normal, tangents.volume * determinant(A))
 
     def renormalise(self, tangents: _Measures) -> tuple[_Measures, State]:
-        vector, normal, volume = tangents
+        vector, normal, volume, _ = tangents
         growth = []
         if vector:
             vector, grown = self.normalised(vector, self.per_unit)
@@ -111,6 +122,22 @@ class Volumes(TangentMethod[_Measures]):
     def exponents(sums: State) -> Array:
         later = (jnp.where(before == -jnp.inf, before, after - before) for before, after in itertools.pairwise(sums))
         return jnp.stack([sums[0], *later])
+
+
+class LevelledVolumes(_Levelled, Volumes):
+    def start(self) -> _Measures:
+        return super().start()._replace(aside=filled(self.f.size, jnp.zeros_like(self.unit[0])))
+
+    def advance(self, x: State, tangents: _Measures) -> tuple[State, _Measures]:
+        y, A = self.f.jacobian(x)
+        matrices, sizes = zip(*actions(A))
+        vector = times(matrices[0], tangents.vector) if tangents.vector else ()
+        normal = times(matrices[1], tangents.normal) if tangents.normal else ()
+        return y, _Measures(vector, normal, matrices[-1][0, 0], sizes)
+
+    def renormalise(self, tangents: _Measures) -> tuple[_Measures, State]:
+        fresh, growth = super().renormalise(tangents)
+        return fresh._replace(aside=tangents.aside), each(jnp.add, growth, tangents.aside)
 
 
 class GramSchmidt(TangentMethod[State]):
@@ -143,7 +170,11 @@ class GramSchmidt(TangentMethod[State]):
         return as_array(sums)
 
 
-def tangent_method(f: LaneMap, unit: State) -> TangentMethod:
+class LevelledGramSchmidt(_Levelled, GramSchmidt):
+    pass
+
+
+def tangent_method(f: LaneMap, unit: State, levelled: bool = False) -> TangentMethod:
     if f.size <= CLOSED_FORM:
-        return Volumes(f, unit)
-    return GramSchmidt(f, unit)
+        return (LevelledVolumes if levelled else Volumes)(f, unit)
+    return (LevelledGramSchmidt if levelled else GramSchmidt)(f, unit)

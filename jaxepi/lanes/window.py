@@ -19,6 +19,7 @@ from jaxepi.lanes.tangents import bump, tangent_method
 
 T = TypeVar("T")
 
+_LEAST_UNIT = 1e-12  # of a state in a norm, as a share of the largest state
 _PAST_SHARE = 1e-6  # of its own past or of the other states, below which a state is judged against those
 _LEAST_SCALE_POWER = 0.45  # of the smallest number, so that a scale's square does not underflow
 _TROUGH = 1e-4  # a state, as a share of its highest in the window
@@ -84,6 +85,13 @@ class _Run(NamedTuple):
     seen: _Seen | None  # None if only the exponents are wanted
 
 
+def norm_units(peak: Array) -> Array:
+    """The size of each state for norms: the most it has been, or else what the others have been."""
+    top = peak.max(axis=0)
+    top = jnp.where(top > 0, top, 1.0)
+    return jnp.where(peak > 0, jnp.maximum(peak, _LEAST_UNIT * top), top)
+
+
 def _in_blocks(
     steps: Array, block: Array, body: Callable[[Array, Array, T], T], carry: T, like: Array
 ) -> tuple[T, Array]:
@@ -100,13 +108,13 @@ def _in_blocks(
 
 
 def _measure(
-    f: LaneMap, x: State, unit: Array, steps: Array, block: Array, watched: bool
+    f: LaneMap, x: State, unit: Array, steps: Array, block: Array, watched: bool, levelled: bool = False
 ) -> tuple[Spectrum[Array], _Seen | None]:
     """Exponents over `steps`, with logarithms only once a block; if `watched`, ranges and means too.
 
     The sums of what was seen come back divided, as means.
     """
-    method = tangent_method(f, f.restrict(unit))
+    method = tangent_method(f, f.restrict(unit), levelled)
     zero = jnp.zeros_like(x[0])
     nothing = filled(f.states + 2 * len(f.angles.rows), zero)
 
@@ -169,8 +177,10 @@ def _measure(
     return Spectrum(as_array(x), as_array(end.moving.x), plain, weighted, end.spread), seen
 
 
-def spectrum_only(f: LaneMap, x: Array, unit: Array, *, skip: Array, steps: Array, block: Array) -> Spectrum[Array]:
-    return _measure(f, iterate(skip, f.step, state_of(x)), unit, steps, block, watched=False)[0]
+def spectrum_only(
+    f: LaneMap, x: Array, unit: Array, *, skip: Array, steps: Array, block: Array, levelled: bool
+) -> Spectrum[Array]:
+    return _measure(f, iterate(skip, f.step, state_of(x)), unit, steps, block, watched=False, levelled=levelled)[0]
 
 
 def skip_steps(f: LaneMap, x: State, count: Array) -> tuple[State, State]:
