@@ -66,6 +66,17 @@ def test_a_direction_that_is_truly_flattened_keeps_minus_infinity(r):
     assert np.isfinite(found[:2]).all() and found[2] == -np.inf
 
 
+@pytest.mark.parametrize("rank", [1, 2])
+def test_so_do_shares_of_one_total(rank):
+    """The Jacobian is singular by cancellation, not by zeros."""
+    total = "(S + I + R)" if rank == 1 else "(S + I)"
+    grown = f"{total}*exp(r - {total})"
+    equations = {"S": f"0.5*{grown}", "I": f"0.3*{grown}", "R": f"0.2*{grown}" if rank == 1 else "0.5*R + 0.1*I"}
+    model = text_model(equations, dict(S=0.3, I=0.2, R=0.1), {"r": 2.0})
+    found = jaxepi.atlas(model, {"r": [1.3, 1.6, 2.3, 2.6, 7.0, 7.1]}, layers=["regime", "lyapunov"])["lyapunov"]
+    assert np.isfinite(found[:, :rank]).all() and (found[:, rank:] == -np.inf).all()
+
+
 def test_a_recovered_exponent_has_no_false_derivative():
     def lowest(k):
         return jaxepi.kernels.lyapunov(driven().set(r=2.8, k=k))[-1]
