@@ -15,6 +15,7 @@ from jaxepi.core.groups import columns, members, summed
 from jaxepi.core.look import Look
 from jaxepi.core.model import Model, definition_of, require_model, resolve_state
 from jaxepi.core.printing import number, paragraphs, table
+from jaxepi.core.tolerances import UNDERFLOWING
 from jaxepi.results.table import Table, Tabular
 from jaxepi.results.trajectory import Trajectory
 from jaxepi.system.precision import float64_on_cpu
@@ -102,7 +103,7 @@ def orbit(model: Model, *, steps: int = 1000, transient: int = 0) -> Orbit:
         states = np.asarray(every_step(model, whole_number(transient, "transient", 0), int(steps)))
     t = transient + np.arange(len(states))
     notes = []
-    if model.infected and (negative := np.argwhere(states < 0)).size:
+    if model.infected and (negative := np.argwhere(states < -UNDERFLOWING)).size:
         step, state = negative[0]
         notes.append(
             f"Warning: {list(model.state)[state]} is negative at step {t[step]}, which has no biological meaning."

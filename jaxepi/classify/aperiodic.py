@@ -20,6 +20,7 @@ from jaxepi.classify.thresholds import CHAOS, CURVE, STATE, TRAP, ChaosRule, Cur
 from jaxepi.core.angles import Angles
 from jaxepi.core.caching import Once
 from jaxepi.lanes.maps import first_that_holds
+from jaxepi.lanes.rounding import is_underflowing
 
 # For each thing that could be in doubt, the cells in which it is not. A verdict needs them all.
 Checks = dict[Doubt, Array]
@@ -63,9 +64,15 @@ class Evidence:
         return self.now.gap < tight(self.eps)
 
     @Once
+    def underflowed(self) -> Array:
+        """The states that are zero, or have stalled on the way there."""
+        size = self.now.size
+        return (size == 0) | (is_underflowing(size) & (size <= STATE.regrowth * self.before.size))
+
+    @Once
     def fading(self) -> Array:
         size = self.now.size
-        return ((size < STATE.fading * self.before.size) & (size < STATE.faded * self.peak)) | (size == 0)
+        return ((size < STATE.fading * self.before.size) & (size < STATE.faded * self.peak)) | self.underflowed
 
     @Once
     def vanished(self) -> Array:

@@ -16,6 +16,7 @@ from jaxepi.core.classes import Regime
 from jaxepi.core.states import as_array, state_of
 from jaxepi.core.tolerances import BELOW_ZERO
 from jaxepi.lanes.maps import LaneMap, choose_tree, first_that_holds, greater, iterate, largest
+from jaxepi.lanes.rounding import is_underflowing
 from jaxepi.lanes.window import Spectrum
 
 
@@ -67,4 +68,5 @@ def went_negative(floor: Array, start: Array, infected: Sequence[int]) -> Array:
     if not infected:
         return jnp.zeros_like(floor[0], bool)
     rounding = BELOW_ZERO * float(jnp.finfo(floor.dtype).eps) * jnp.abs(start).sum(axis=0)
-    return (floor < jnp.where(np.isin(np.arange(len(floor)), infected)[:, None], 0, -rounding)).any(axis=0)
+    below = floor < jnp.where(np.isin(np.arange(len(floor)), infected)[:, None], 0, -rounding)
+    return (below & ~is_underflowing(-floor)).any(axis=0)

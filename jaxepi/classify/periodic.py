@@ -22,6 +22,7 @@ from jaxepi.lanes.maps import LaneMap, choose_tree, first_that_holds
 from jaxepi.lanes.matrices import descending
 from jaxepi.lanes.origin import may_lack_slope
 from jaxepi.lanes.polish import Polished, polish
+from jaxepi.lanes.rounding import is_underflowing
 from jaxepi.lanes.tangents import CLEAR_GROWTH
 from jaxepi.lanes.window import Window
 
@@ -138,7 +139,8 @@ def _vanishes(window: Window[Array], cycle: Polished[Array], peak: Array, eps: f
     size = jnp.maximum(-cycle.low, cycle.high)
     heading_for_zero = jnp.abs(cycle.x + cycle.correction) <= eps**CYCLE.vanishing_power * jnp.abs(window.spectrum.x)
     heading_for_zero &= size <= eps**CYCLE.solved_power * window.scale
-    return heading_for_zero | is_rounding(jnp.maximum(-window.low, window.high), peak, eps) | (size < cycle.floor)
+    seen = jnp.maximum(-window.low, window.high)
+    return heading_for_zero | is_rounding(seen, peak, eps) | is_underflowing(seen) | (size < cycle.floor)
 
 
 def _solved(window: Window[Array], cycle: Polished[Array], zero: Array, angles: Angles, eps: float) -> Array:

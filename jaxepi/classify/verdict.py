@@ -84,6 +84,7 @@ def play(
 
     done = gone | settled | decided
     others = decided & ~gone & ~settled
+    chaotic = others & (other.regime == Regime.chaotic.value)
     negative = progress.negative | went_negative(window.floor, start, infected)
     fate = choose_tree(gone, escaped, choose_tree(settled, cycle, other))
     return Outcome(
@@ -94,7 +95,7 @@ def play(
         rungs=rungs_down(window.spectrum),
         on_probation=~done & ~progress.proven & (turn.probation > 0) & _may_be_transient(now),
         lost=gone & collapsed & jnp.isnan(now.size).any(axis=0),
-        confined=others & (other.regime == Regime.chaotic.value) & is_confined(x, now.low, now.high),
+        confined=chaotic & is_confined(other.point, other.minimum, other.maximum),
         doubtful=others & doubtful,
         hidden=hidden._replace(missing=jnp.where(settled & ~gone, hidden.missing, 0)),
     )
@@ -131,17 +132,21 @@ def _aperiodic_fate(
     trapped &= ~(of_cycle < 0)
     # What becomes of a trapped orbit's infection says nothing about a free one.
     free = in_all(evidence.vanished, infected) & ~trapped
+
+    def states(seen: Array) -> Array:
+        return jnp.where(evidence.underflowed, 0, seen)
+
     fate = Fates(
         regime=first_that_holds([(chaos, Regime.chaotic), (curve, Regime.quasiperiodic)], Regime.undecided),
         period=jnp.zeros_like(window.lag),
         lyapunov=_exponents(window, turn),
-        mean=_mean(window, chaos, evidence.angles),
-        minimum=window.low,
-        maximum=window.high,
+        mean=states(_mean(window, chaos, evidence.angles)),
+        minimum=states(window.low),
+        maximum=states(window.high),
         negative=jnp.zeros_like(chaos),
         disease_free=free,
         trapped=trapped,
-        point=evidence.x,
+        point=states(evidence.x),
         doubt=first_that_holds(
             [(chaos | curve, Doubt.none), (trapped, Doubt.trapped)], first_doubt(evidence, for_curve, for_chaos)
         ),

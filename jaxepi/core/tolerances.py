@@ -25,4 +25,5 @@ HAIR = 1e-40  # on the host, where it must not show in a printed Jacobian
 FIXED_POWER = 0.4  # of eps, so 5e-7: the share of itself by which a step or a lap may move a solution
 SOLVED_POWER = 0.7  # of eps, so 1e-11: a relative Newton step or return that is exact but for rounding
 LAP_ERROR = 1e-6  # the share of its size by which a cycle may miss itself when the host iterates it
+UNDERFLOWING = sys.float_info.min / EPS  # on the host, as `is_underflowing` in kernels: a smaller state has no sign
 BELOW_ZERO = 8  # units in the last place of the population, by which N - S - I can be negative through rounding

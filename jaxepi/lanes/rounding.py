@@ -28,6 +28,15 @@ def rounding_floor(spilt: Array) -> Array:
     return eps * min(_PILED_UP, eps**_MOST_SPARED_POWER) * spilt
 
 
+def is_underflowing(size: Array) -> Array:
+    """Whether a state is so small that some terms of its equation may underflow, and others not.
+
+    In I + h*(new - g*I), the loss is 0 before I is. So a state that dies out can stall there, or dip below zero.
+    """
+    limits = jnp.finfo(size.dtype)
+    return size < float(limits.tiny / limits.eps)
+
+
 def just_inside(f: LaneMap, x: State, infected: Sequence[int] = ()) -> State:
     """Move absent `infected` a hair above zero, so that 0/0 and a corner are read from the feasible side.
 

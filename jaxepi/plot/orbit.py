@@ -16,7 +16,7 @@ from jaxepi.core.errors import JaxepiError, choose
 from jaxepi.core.groups import columns, condensed, summed
 from jaxepi.core.look import Look
 from jaxepi.core.model import definition_of
-from jaxepi.core.tolerances import TINY
+from jaxepi.core.tolerances import TINY, UNDERFLOWING
 from jaxepi.plot import style
 from jaxepi.plot.gaps import TRAPPED
 from jaxepi.plot.labels import MARKERS, Labels
@@ -88,7 +88,7 @@ def series(ax: Axes, orbit: Trajectory, most: int | None = None, only: int | Non
     ax.set_ylabel(str(handles.pop().get_label()) if len(handles) == 1 else several)
     # Past these the colours repeat.
     del handles[len(colours) :]
-    if orbit.model.infected and (values[:, rows] < 0).any():
+    if orbit.model.infected and (values[:, rows] < -UNDERFLOWING).any():
         style.shade_below_zero(ax)
         handles.append(_BELOW_ZERO)
     ax.set_xlabel(definition_of(orbit.model).about.unit + _ending(orbit.states[:most], len(states)))
@@ -101,7 +101,7 @@ def portrait(ax: Axes, orbit: Trajectory, equilibria: Sequence[Equilibrium] = ()
     states = drawable(orbit.states)
     drawn = columns(orbit.model.state)
     labels = list(map(style.symbol, drawn))
-    negative = np.array((states < 0).any(axis=1)) & bool(orbit.model.infected)
+    negative = np.array((states < -UNDERFLOWING).any(axis=1)) & bool(orbit.model.infected)
     marks = np.array([list(condensed(item.state).values()) for item in equilibria]).reshape(-1, len(labels))
     states = summed(states, drawn)
     if len(labels) == 1:
