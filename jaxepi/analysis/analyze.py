@@ -157,6 +157,8 @@ def analyze(
     notes += _conservation_notes(local, conserved) + _angle_notes(local) + r0_notes + _size_notes(prepared)
     if any(item.spectral_radius > _SWAMPING for item in listed):
         notes.append("One multiplier is so large that those below 1e-15 of it may be only rounding.")
+    if attractor.period and np.isnan(attractor.lyapunov).any():
+        notes.append("An exponent is nan where rounding hides it. It is no greater than those before it.")
     notes += _doubt_notes(ending.doubt) + doubts
     return Analysis(model, r0, tuple(listed), attractor, conserved, (*timing_notes(model), *notes), invasion, slopes)
 

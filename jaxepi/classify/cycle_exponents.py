@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from types import ModuleType
 from typing import Generic, NamedTuple
 
@@ -40,7 +41,7 @@ def read_exponents(f: LaneMap, cycle: Polished[Array], lag: Array, measured: Arr
         # The volume is exact, so it makes the last exponent as good as the others.
         last = jnp.where(cycle.log_volume == -jnp.inf, -jnp.inf, cycle.log_volume / lag - sum(exponents[:-1]))
         exponents = jnp.stack([*exponents[:-1], jnp.stack([*exponents[-2:-1], last]).min(axis=0)])
-        # A volume of 0 may have underflowed, unless it is a single slope.
+        # A volume of 0 may have underflowed or cancelled, unless it is a single slope.
         last_stands = resolved[-2] & (last != -jnp.inf) if f.size > 1 else jnp.ones_like(in_range)
         resolved = jnp.stack([*resolved[:-1], last_stands])
     else:
@@ -69,38 +70,46 @@ def all_exponents(
     bind: Binding, hidden: Hidden[Array], exponents: Array, period: Array, scale: Array
 ) -> Uncovered[Array]:
     """The kernel that replaces the hidden ones, in double precision."""
-    f = bind.step
     if not bind.system.infected:
-        return Uncovered(_completed(f, hidden, exponents, period, scale), jnp.zeros_like(hidden.dying))
-    end = last_stretch(f, hidden.x, hidden.dying)
-    found = jnp.where(end.steady, _completed(f, hidden._replace(x=end.x), exponents, period, scale), jnp.nan)
+        return Uncovered(_completed(bind, hidden, exponents, period, scale), jnp.zeros_like(hidden.dying))
+    end = last_stretch(bind.step, hidden.x, hidden.dying)
+    found = jnp.where(end.steady, _completed(bind, hidden._replace(x=end.x), exponents, period, scale), jnp.nan)
     return Uncovered(found, hidden.dying & (jnp.where(end.steady, found[0], end.growth) > 0))
 
 
-def _completed(f: LaneMap, hidden: Hidden[Array], exponents: Array, period: Array, scale: Array) -> Array:
-    if f.size <= CLOSED_FORM:
-        found = descending(Volumes.exponents(log_products(f, hidden.x, period)) / period)
+def _completed(bind: Binding, hidden: Hidden[Array], exponents: Array, period: Array, scale: Array) -> Array:
+    f = bind.step
+    known = len(exponents) - hidden.missing
+
+    def by_invariants(raised: Array | None) -> Array:
+        return descending(Volumes.exponents(log_products(f, hidden.x, period, raised)) / period)
+
+    def by_iteration(k: Array) -> Array:
+        units = scale * jnp.exp(k * jnp.log(uneven(len(scale))))[:, None]
+        return descending(log_moduli(graded_lap(f, hidden.x, period, units), exponents * period, known)) / period
+
+    if f.size > CLOSED_FORM:
+        found = _confirmed(*_extremes(CYCLE.trials, by_iteration, exponents), period, known, f.size - hidden.zeros)
+    elif bind.program.piecewise:
+        # One piece can truly flatten a direction, as min(S, beta*S*I) does where it infects all.
+        found = by_invariants(None)
     else:
-        found = _by_iteration(f, hidden, exponents, period, scale)
-    stands = row_numbers(exponents) < len(exponents) - hidden.missing
+        found = _confirmed(*_extremes(2, lambda k: by_invariants(k > 0), exponents), period, known, f.size)
+    stands = row_numbers(exponents) < known
     return jnp.where(stands, exponents, jnp.minimum(found, jnp.where(stands, exponents, jnp.inf).min(axis=0)))
 
 
-def _by_iteration(f: LaneMap, hidden: Hidden[Array], exponents: Array, period: Array, scale: Array) -> Array:
-    known = len(exponents) - hidden.missing
-
-    def trial(k: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-        units = scale * jnp.exp(k * jnp.log(uneven(len(scale))))[:, None]
-        found = descending(log_moduli(graded_lap(f, hidden.x, period, units), exponents * period, known)) / period
+def _extremes(trials: int, trial: Callable[[Array], Array], like: Array) -> tuple[Array, Array]:
+    def widen(k: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        found = trial(k)
         return jnp.minimum(ends[0], found), jnp.maximum(ends[1], found)
 
-    unbounded = jnp.full_like(exponents, jnp.inf)
-    low, high = repeat(CYCLE.trials, trial, (unbounded, -unbounded))
-    return _confirmed(low, high, period, known, f.size - hidden.zeros)
+    unbounded = jnp.full_like(like, jnp.inf)
+    return repeat(trials, widen, (unbounded, -unbounded))
 
 
-def _confirmed(low: Array, high: Array, period: Array, known: Array, nonzero: Array) -> Array:
-    """Exponents that were found in several units, which round differently, from the least and greatest findings.
+def _confirmed(low: Array, high: Array, period: Array, known: Array, nonzero: Array | int) -> Array:
+    """Exponents that were found in several ways, which round differently, from the least and greatest findings.
 
     Where those differ, that exponent and the lower ones are only rounding: -inf if next to nothing is left, else NaN.
     """

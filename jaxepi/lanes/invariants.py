@@ -25,13 +25,14 @@ def _times(A: Scaled, product: Scaled) -> Scaled:
     return Scaled(part / jnp.where(length > 0, length, 1), A.size + product.size + jnp.log(length))
 
 
-def _coefficients(f: LaneMap, x: Array, period: Array) -> list[Scaled]:
+def _coefficients(f: LaneMap, x: Array, period: Array, raised: Array | None) -> list[Scaled]:
     """The sums of the multipliers' products, one, two and three at a time."""
 
     def advance(f: LaneMap, lap: tuple[State, list[Scaled]]) -> tuple[State, list[Scaled]]:
         point, products = lap
         y, A = f.jacobian(just_inside(f, point))
-        return f.angles.wrapped(f.step(point) if f.clamped else y, jnp), list(map(_times, actions(A), products))
+        longer = list(map(_times, actions(A, raised), products))
+        return f.angles.wrapped(f.step(point) if f.clamped else y, jnp), longer
 
     zero = jnp.zeros_like(period)
     unit = [Scaled(jnp.eye(n, dtype=x.dtype)[..., None] + zero, zero) for n in [f.size] * (f.size - 1) + [1]]
@@ -50,9 +51,9 @@ def _largest_root(coefficients: Sequence[Scaled]) -> Array:
     return jnp.where(level == -jnp.inf, level, level + jnp.log(moduli([top, *below])[0]))
 
 
-def log_products(f: LaneMap, x: Array, period: Array) -> State:
+def log_products(f: LaneMap, x: Array, period: Array, raised: Array | None) -> State:
     """The logarithms of the largest modulus, of the two largest together, and of all, for the cycle through `x`."""
-    sums = _coefficients(f, x, period)
+    sums = _coefficients(f, x, period, raised)
     found = [_largest_root(sums)][: f.size - 1]
     if f.size == CLOSED_FORM:
         # The polynomial whose roots are the multipliers' products in pairs.

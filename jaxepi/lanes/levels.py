@@ -5,7 +5,6 @@ A step into a trough of 1e-110 shrinks a volume by 1e-330. Scaling by a power of
 
 from __future__ import annotations
 
-import itertools
 import math
 from typing import NamedTuple
 
@@ -14,9 +13,8 @@ from jax import Array, lax
 
 from jaxepi.core.states import Rows, State, each
 from jaxepi.lanes.maps import Matrix, largest, total
-from jaxepi.lanes.matrices import CLOSED_FORM, determinant, stacked
-
-_CANCELLED = 8  # roundings of its terms, within which a determinant is 0
+from jaxepi.lanes.matrices import CLOSED_FORM, stacked
+from jaxepi.lanes.minors import clear_cofactors, clear_determinant
 
 
 class Scaled(NamedTuple):
@@ -55,21 +53,7 @@ def _gathered(entries: Array, powers: Array) -> Scaled:
     return Scaled(_shifted(entries, powers - top), e_folds(top, entries))
 
 
-def _determinant(A: Matrix) -> Array:
-    """0 where the terms cancel: a fused multiply-add would leave a rounding error of even two equal columns."""
-    orders = itertools.permutations(range(len(A)))
-    terms = total(jnp.abs(math.prod(row[j] for row, j in zip(A, order))) for order in orders)
-    value = determinant(A)
-    return jnp.where(jnp.abs(value) < _CANCELLED * jnp.finfo(value.dtype).eps * terms, 0, value)
-
-
-def _cofactors(A: Matrix) -> Matrix:
-    """For three states, where taking the other rows and columns in cyclic order gives the sign."""
-    others = [(k - 2, k - 1) for k in range(CLOSED_FORM)]
-    return [[_determinant([[A[i][j] for j in columns] for i in rows]) for columns in others] for rows in others]
-
-
-def actions(A: Matrix) -> list[Scaled]:
+def actions(A: Matrix, raised: Array | None = None) -> list[Scaled]:
     """The matrices by which a Jacobian acts on lengths, areas and the volume, as far as there are states."""
     rows, down = zip(*map(at_level, A))
     columns, across = zip(*map(at_level, zip(*rows)))
@@ -78,6 +62,6 @@ def actions(A: Matrix) -> list[Scaled]:
     whole = total(down) + total(across)
     lower = [(stacked(balanced), own)][: len(A) - 1]
     if len(A) == CLOSED_FORM:
-        lower.append((stacked(_cofactors(balanced)), whole - own))
-    volume = _determinant(balanced)
+        lower.append((stacked(clear_cofactors(balanced, raised)), whole - own))
+    volume = clear_determinant(balanced, raised)
     return [*(_gathered(*action) for action in lower), Scaled(volume[None, None], e_folds(whole, volume))]

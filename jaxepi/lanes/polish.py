@@ -11,7 +11,8 @@ from jaxepi.core.arrays import Arr
 from jaxepi.core.states import State, as_array, each, filled, replaced, state_of
 from jaxepi.lanes.eigenvalues import certain_zeros, moduli, skew
 from jaxepi.lanes.maps import LaneMap, Matrix, choose_tree, greater, identity, largest, lesser, repeat, settle, total
-from jaxepi.lanes.matrices import CLOSED_FORM, determinant, shifted, solve, stacked, times
+from jaxepi.lanes.matrices import CLOSED_FORM, shifted, solve, stacked, times
+from jaxepi.lanes.minors import clear_determinant
 from jaxepi.lanes.rounding import bounded_spill, just_inside, rounding_floor
 
 _MOST_ITERATIONS = 8  # the start is close, so it converges in fewer or not at all
@@ -70,7 +71,7 @@ def _lap(f: LaneMap, x: State, period: Array, closeness: State) -> _Lap:
         if small:
             y, A = f.jacobian(inside)
             monodromy = tuple(zip(*(times(A, column) for column in zip(*lap.monodromy))))
-            log_volume += jnp.log(jnp.abs(determinant(A)))
+            log_volume += jnp.log(jnp.abs(clear_determinant(A)))
         else:
             y, monodromy = f.push(inside, cast(State, lap.monodromy))
         if f.clamped:

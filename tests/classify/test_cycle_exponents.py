@@ -140,3 +140,42 @@ def test_a_decay_too_fast_for_the_digits_is_minus_infinity_and_not_noise():
     found = fates(mixed(5), r=np.array([3.2, 3.56]), a=np.full(2, 0.5), b=np.full(2, 1e-12))
     assert found.lyapunov[1] == pytest.approx(np.log(0.5))
     assert found.lyapunov[3] == pytest.approx(np.log(1e-12), abs=0.01) and (found.lyapunov[4] == -np.inf).all()
+
+
+@cache
+def lifelong(new):
+    """Ricker births from all, and equal survival. Once all are infected at once, only the total matters."""
+    equations = {"S": f"(S + I)*exp(r - S - I) + 0.1*(S - {new})", "I": f"0.1*(I + {new})"}
+    return text_model(equations, dict(S=1.0, I=0.1), dict(r=2.0, beta=1.0), infected=["I"])
+
+
+@pytest.mark.parametrize("dtype", ["float64", pytest.param("float32", marks=pytest.mark.slow)])
+def test_a_determinant_that_cancels_gives_no_false_exponent(dtype):
+    r, beta = (part.ravel() for part in np.meshgrid(np.linspace(2.8, 4.2, 15), [12.0, 18.0, 25.0, 40.0]))
+    found = fates(lifelong("S*(1 - exp(-beta*I))"), dtype, r=r, beta=beta)
+    cycles = (found.period == 2) & ~found.disease_free
+    (S, I), r, beta = found.point[:, cycles], r[cycles], beta[cycles]
+    volume = 0
+    for _ in range(2):
+        growth, escapes = np.exp(r - S - I), np.exp(-beta * I)
+        volume += np.log(np.abs((growth * (1 - S - I) + 0.1) * 0.1 * (1 + beta * S))) - beta * I
+        S, I = (S + I) * growth + 0.1 * S * escapes, 0.1 * (I + S * (1 - escapes))
+    largest, lowest = found.lyapunov[:, cycles]
+    wanted = volume / 2 - largest
+    known = np.isfinite(lowest)
+    assert np.isfinite(largest).all() and known.sum() >= 10 and (~known).sum() >= 5
+    assert lowest[known] == pytest.approx(wanted[known], abs=0.1)
+    assert (wanted[~known] < -15).all() and (wanted[lowest == -np.inf] < -18).all()
+
+
+def test_analyze_says_why_an_exponent_is_missing():
+    result = jaxepi.analyze(lifelong("S*(1 - exp(-beta*I))").set(r=5.6, beta=20))
+    assert result.attractor.period == 3 and np.isnan(result.attractor.lyapunov[1])
+    assert any("rounding hides it" in note for note in result.notes)
+
+
+def test_a_step_that_infects_all_flattens_a_cycle():
+    found = fates(lifelong("min(S, beta*S*I)").set(beta=20), r=np.linspace(1.5, 3.6, 22))
+    cycles = found.period > 0
+    assert (20 * found.maximum[1, cycles] > 1).all() and (found.period == 2).any()
+    assert np.isfinite(found.lyapunov[0, cycles]).all() and (found.lyapunov[1, cycles] == -np.inf).all()
