@@ -75,10 +75,13 @@ class Evidence:
         return ((size < STATE.fading * self.before.size) & (size < STATE.faded * self.peak)) | self.underflowed
 
     @Once
+    def stays_low(self) -> Array:
+        return self.now.size <= self.eps**STATE.vanishing_power * self.peak
+
+    @Once
     def vanished(self) -> Array:
         ends_low = jnp.abs(self.x) <= self.eps**STATE.vanished_power * self.peak
-        stays_low = self.now.size <= self.eps**STATE.vanishing_power * self.peak
-        return self.fading & ((ends_low & stays_low) | self.turn.last)
+        return self.fading & ((ends_low & self.stays_low) | self.turn.last)
 
     @Once
     def negligible(self) -> Array:

@@ -125,7 +125,7 @@ def _aperiodic_fate(
     for_curve = curve_checks(evidence, has_room)
     for_chaos = chaos_checks(evidence, proven)
     curve = compared & turn.may_be_curve & passed(for_curve) & ~(ahead.closed | ahead.may_close)
-    chaos = compared & turn.may_be_chaos & passed(for_chaos)
+    chaos = compared & turn.may_be_chaos & passed(for_chaos) & (turn.last | ~_lingers(evidence, infected))
     # Fixed work means that no cell stops early, unless it has escaped.
     trapped = (compared | turn.last) & turn.may_be_cycle & on_repelling_cycle(evidence)
     # Fresh tangents can grow for a whole window at a slow sink.
@@ -152,6 +152,11 @@ def _aperiodic_fate(
         ),
     )
     return curve | chaos | trapped | turn.last, fate, free & ~(curve | chaos)
+
+
+def _lingers(evidence: Evidence, infected: tuple[int, ...]) -> Array:
+    """An infection that is low, but not gone. On a chaotic host it can come back after thousands of steps."""
+    return in_all(evidence.stays_low, infected) & ~in_all(evidence.underflowed, infected)
 
 
 def _exponents(window: Window[Array], turn: Round) -> Array:

@@ -86,3 +86,14 @@ def test_a_recovered_exponent_has_no_false_derivative():
         values, slopes = np.array(jax.vmap(lambda k: jax.jvp(lowest, (k,), (1.0,)))(np.array([1.0, 600.0])))
     assert values == pytest.approx(np.log(0.1) - np.array([1, 600]) * rest)
     assert slopes[0] == pytest.approx(-rest) and np.isnan(slopes[1])
+
+
+def test_a_long_trough_on_a_chaotic_host_is_no_extinction():
+    """On the host's attractor, log(beta*S + 0.1) has a mean below -0.03 up to 12.3, and above 0.03 from 14.3."""
+    equations = {"S": "S*exp(4.3*(1 - S - I) - beta*I)", "I": "S*(1 - exp(-beta*I)) + 0.1*I"}
+    model = text_model(equations, dict(S=0.7, I=0.1), {"beta": 14.0}, infected=["I"])
+    beta = np.r_[np.linspace(11, 12.3, 50), np.linspace(14.3, 15, 150)]
+    atlas = jaxepi.atlas(model, {"beta": beta}, layers=["regime", "disease_free"])
+    chaotic = atlas["regime"] == Regime.chaotic
+    assert chaotic.mean() > 0.8
+    assert (atlas["disease_free"][chaotic] == (beta[chaotic] < 13)).all()
