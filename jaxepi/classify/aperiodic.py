@@ -79,6 +79,11 @@ class Evidence:
         return self.now.size <= self.eps**STATE.vanishing_power * self.peak
 
     @Once
+    def dwarfed(self) -> Array:
+        """By another state. Its own peak says little where chaos passes near a pole, and spikes by many decades."""
+        return self.now.size <= STATE.faded * self.now.size.max(axis=0)
+
+    @Once
     def vanished(self) -> Array:
         ends_low = jnp.abs(self.x) <= self.eps**STATE.vanished_power * self.peak
         return self.fading & ((ends_low & self.stays_low) | self.turn.last)

@@ -131,7 +131,7 @@ def _aperiodic_fate(
     # Fresh tangents can grow for a whole window at a slow sink.
     trapped &= ~(of_cycle < 0)
     # What becomes of a trapped orbit's infection says nothing about a free one.
-    free = in_all(evidence.vanished, infected) & ~trapped
+    free = in_all(evidence.vanished & (evidence.dwarfed | ~chaos), infected) & ~trapped
 
     def states(seen: Array) -> Array:
         return jnp.where(evidence.underflowed, 0, seen)
@@ -156,7 +156,7 @@ def _aperiodic_fate(
 
 def _lingers(evidence: Evidence, infected: tuple[int, ...]) -> Array:
     """An infection that is low, but not gone. On a chaotic host it can come back after thousands of steps."""
-    return in_all(evidence.stays_low, infected) & ~in_all(evidence.underflowed, infected)
+    return in_all(evidence.stays_low & evidence.dwarfed, infected) & ~in_all(evidence.underflowed, infected)
 
 
 def _exponents(window: Window[Array], turn: Round) -> Array:

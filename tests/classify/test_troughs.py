@@ -97,3 +97,10 @@ def test_a_long_trough_on_a_chaotic_host_is_no_extinction():
     chaotic = atlas["regime"] == Regime.chaotic
     assert chaotic.mean() > 0.8
     assert (atlas["disease_free"][chaotic] == (beta[chaotic] < 13)).all()
+
+
+def test_nor_is_the_calm_after_a_spike_near_a_pole():
+    axes = {"h": np.linspace(3.3, 3.9, 90), "C": np.linspace(0.6, 0.8, 90)}
+    atlas = jaxepi.atlas(jaxepi.models.sis_nonstandard, axes, layers=["regime", "disease_free"])
+    assert (atlas["regime"] == Regime.chaotic).mean() > 0.9
+    assert not atlas["disease_free"].any()
